@@ -1,0 +1,1 @@
+"""Bounds on a treatment's effect, one method a file. Internal."""

@@ -1,0 +1,1 @@
+"""The course's exercises, its working copy and its export. Internal."""

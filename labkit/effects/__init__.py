@@ -1,0 +1,1 @@
+"""Point estimates of a treatment's effect, one method a file. Internal."""

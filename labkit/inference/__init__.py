@@ -1,0 +1,1 @@
+"""Influence functions, resampling and intervals. Knows no estimator. Internal."""

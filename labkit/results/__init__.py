@@ -1,0 +1,1 @@
+"""Tidy tables and their text, HTML, Markdown and LaTeX. Internal."""

@@ -1,0 +1,1 @@
+"""Files, formulas and column roles become checked arrays, once a call. Internal."""
