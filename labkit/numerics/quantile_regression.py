@@ -1,0 +1,269 @@
+"""Weighted quantile regression for a whole grid of quantiles, solved exactly.
+
+Three ideas make it quick.
+
+- The simplex method of Barrodale and Roberts (1973) passes many rows in one pivot. Here all the
+  quantiles pivot in step, so that NumPy works on large arrays even when the sample is small.
+- Only the rows near a plane can change sides, so given a good guess the others enter as one sum
+  (Portnoy and Koenker 1997). Their sides are checked afterwards, which keeps the answer exact.
+- Neighbouring quantiles are a good guess (Chernozhukov, Fernandez-Val and Melly 2022).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from labkit.errors import EstimationError
+from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
+from labkit.numerics.distribution import total
+from labkit.numerics.linear import take_rows, whiten
+
+# Outcomes are jittered by this relative amount while pivoting, so that ties cannot cause a cycle.
+_JITTER = 1e-7
+# Ranks are lowered by about this much, which picks one of several equally good planes.
+_TILT = 1e-9
+_ROUNDING = 1e-13
+_FEW_ROWS = 200
+_BATCH_CELLS = 1_000_000
+
+
+def quantile_process(
+    design: FloatArray,
+    outcome: FloatArray,
+    weights: FloatArray,
+    quantiles: FloatArray,
+    start: FloatArray | None = None,
+) -> FloatArray:
+    """Minimise sum w (y - x'b) (tau - 1[y < x'b]) for each tau. Returns a row of b for each.
+
+    The design's first column is the intercept. A column that is redundant among the rows with
+    weight gets a coefficient of zero. Where several planes are optimal the lowest on average is
+    returned, so a regression on categories gives the smallest y whose distribution function
+    reaches tau. `start`, such as the full sample's answer in a resample, affects only the speed.
+    """
+    rows = weights > 0
+    weights = weights[rows] / total(weights)
+    design, outcome = take_rows(design, rows), outcome[rows]
+    basis = whiten(design[:, 1:])
+    # Taken over distinct values, so that a heap at a distant end sets neither centre nor scale.
+    distinct = np.unique(outcome)
+    low, centre, high = distinct[np.arange(1, 4) * len(distinct) // 4]
+    problem = _Problem.of(
+        basis.values, outcome - centre, high - low or 1.0, weights, _tilt(design, weights)
+    )
+    ranks, first, back = np.unique(quantiles, return_index=True, return_inverse=True)
+    if start is None:
+        planes = _from_scratch(problem, ranks)
+    else:
+        guess = start[first] @ (design.T @ basis.values / len(outcome))
+        guess[:, 0] -= centre
+        planes = _from_guess(problem, ranks, guess, doubt=1.0)
+    planes[:, 0] += centre
+    coefficients = np.zeros((len(ranks), design.shape[1]))
+    coefficients[:, np.r_[True, basis.kept]] = planes @ basis.transform.T
+    return coefficients[back]
+
+
+def _tilt(design: FloatArray, weights: FloatArray) -> FloatArray:
+    """How far to lower each row's rank: unevenly, and whatever the rows' order and units."""
+    centred = design - weights @ design
+    spread = np.sqrt(np.einsum("i,ij,ij->j", weights, centred, centred))
+    varies = np.ptp(design, axis=0) > 0
+    mixture = varies * np.sqrt(np.arange(len(spread)) + 1.5) / np.where(spread > 0, spread, 1.0)
+    return _TILT * (1 + 0.5 * np.sin(centred @ mixture))
+
+
+@dataclass(frozen=True)
+class _Problem:
+    """A whitened design, and a centred outcome that includes its jitter."""
+
+    design: FloatArray
+    outcome: FloatArray
+    weights: FloatArray
+    tilt: FloatArray
+    jitter: FloatArray
+    leverage: FloatArray
+
+    @classmethod
+    def of(
+        cls,
+        design: FloatArray,
+        outcome: FloatArray,
+        spread: float,
+        weights: FloatArray,
+        tilt: FloatArray,
+    ) -> "_Problem":
+        # The second term keeps the jitter of a distant value from being rounded away.
+        reach = _JITTER * (spread + 1e-4 * np.abs(outcome))
+        jitter = reach * np.random.default_rng(0).uniform(-1, 1, len(outcome))
+        leverage = np.sqrt(np.einsum("ij,ij->i", design, design))
+        return cls(design, outcome + jitter, weights, tilt, jitter, leverage)
+
+    def thinned(self) -> "_Problem":
+        """About an eighth of the rows, with every one of unusual covariates likely among them."""
+        chance = np.minimum(self.leverage**2 / (8 * np.mean(self.leverage**2)), 1.0)
+        rows = np.random.default_rng(len(chance)).random(len(chance)) < chance
+        weights = self.weights[rows] / chance[rows]
+        rest = (part[rows] for part in (self.tilt, self.jitter, self.leverage))
+        return _Problem(take_rows(self.design, rows), self.outcome[rows], weights, *rest)
+
+
+def _from_scratch(problem: _Problem, ranks: FloatArray) -> FloatArray:
+    """Guess from fewer quantiles, and for those from fewer rows, and for those from the mean."""
+    size, width = problem.design.shape
+    if size <= max(_FEW_ROWS, 20 * width):
+        guess = np.tile(problem.outcome @ problem.design / size, (len(ranks), 1))
+        guess[:, 0] += np.quantile(problem.outcome - problem.design @ guess[0], ranks)
+        return _from_guess(problem, ranks, guess, doubt=size)
+    if len(ranks) <= 4 or size * len(ranks) <= 100 * _FEW_ROWS:
+        return _from_guess(problem, ranks, _from_scratch(problem.thinned(), ranks), doubt=8.0)
+    coarse = np.zeros(len(ranks), bool)
+    coarse[::4] = coarse[-1] = True
+    planes = np.empty((len(ranks), width))
+    planes[coarse] = _from_scratch(problem, ranks[coarse])
+    guess = np.column_stack([np.interp(ranks[~coarse], ranks[coarse], b) for b in planes[coarse].T])
+    doubt = 4 * np.diff(ranks[coarse]).max()
+    planes[~coarse] = _from_guess(problem, ranks[~coarse], guess, doubt)
+    return planes
+
+
+def _from_guess(
+    problem: _Problem, ranks: FloatArray, guess: FloatArray, doubt: float
+) -> FloatArray:
+    """Solve on the rows near each guess, and on twice as many wherever those were too few.
+
+    `doubt` is the variance of the guess's error, in units of the estimate's sampling variance.
+    """
+    size, width = problem.design.shape
+    planes, pending = guess.copy(), np.arange(len(ranks))
+    near = int(2 * np.sqrt(doubt * size * width)) + 4 * width
+    while len(pending):
+        near = size if near > 0.7 * size else near
+        batch = max(_BATCH_CELLS // max(size, near * width), 1)
+        solved = np.zeros(len(ranks), bool)
+        for at in range(0, len(pending), batch):
+            part = pending[at : at + batch]
+            planes[part], solved[part] = _solve_near(problem, ranks[part], planes[part], near)
+        pending = pending[~solved[pending]]
+        if len(pending) and near == size:
+            raise EstimationError(
+                "A quantile regression did not converge. Look for extreme values of the outcome "
+                "or the regressors, or use fewer regressors."
+            )
+        near *= 2
+    return planes
+
+
+def _solve_near(
+    problem: _Problem, ranks: FloatArray, guess: FloatArray, near: int
+) -> tuple[FloatArray, BoolArray]:
+    """Pivot among the rows nearest each guess. Returns the better plane, and if it is optimal."""
+    design, weights = problem.design, problem.weights
+    before = problem.outcome - guess @ design.T
+    if near < len(design):
+        rows = np.argpartition(np.abs(before) / problem.leverage, near, axis=1)[:, :near]
+    else:
+        rows = np.tile(np.arange(near), (len(ranks), 1))
+    each = np.arange(len(ranks))[:, None]
+    below = before < 0
+    gradient = (below * weights) @ design - np.outer(ranks, weights @ design)
+    gradient += (weights * problem.tilt) @ design
+    moves, inverse, corners, solved = _simplex(
+        design[rows], before[each, rows], weights[rows], gradient
+    )
+    planes = guess + moves
+    if near < len(design):
+        after = problem.outcome - planes @ design.T
+        strayed = (after < 0) != below
+        strayed[each, rows] = False
+        solved &= ~strayed.any(axis=1)
+        doubtful = np.flatnonzero(~solved)
+        old, new = (_loss(r[doubtful], ranks[doubtful], weights) for r in (before, after))
+        worse = doubtful[new > old]
+        planes[worse] = guess[worse]
+    # The same corner rows, without their jitter, give the exact plane.
+    jitter = np.where((corners >= 0) & solved[:, None], problem.jitter[rows[each, corners]], 0.0)
+    return planes - np.einsum("qj,qjk->qk", jitter, inverse), solved
+
+
+def _loss(residuals: FloatArray, ranks: FloatArray, weights: FloatArray) -> FloatArray:
+    return ranks * (residuals @ weights) - np.minimum(residuals, 0.0) @ weights
+
+
+def _simplex(
+    design: FloatArray, residuals: FloatArray, weights: FloatArray, gradient: FloatArray
+) -> tuple[FloatArray, FloatArray, IntArray, BoolArray]:
+    """Move each plane (first axis) downhill from corner to corner until no edge descends.
+
+    A corner is a plane through as many rows as it has coefficients. Each edge frees one of those
+    rows and holds the others. At first the coefficients themselves are held, marked by -1.
+    Returns each plane's move, its edges, its corner rows, and whether it reached a minimum.
+    """
+    planes, _, width = design.shape
+    moves = np.zeros((planes, width))
+    edges = np.tile(np.eye(width), (planes, 1, 1))
+    corners = np.full((planes, width), -1)
+    optimal = np.zeros(planes, bool)
+    sides = np.where(residuals < 0, -1.0, 1.0)
+    live, stuck = np.arange(planes), np.zeros(planes, bool)
+    for _ in range(1000 + 200 * width):
+        # The loss's slope along each edge, with the freed row left below the plane or above it.
+        each, held, ways = np.arange(len(live)), corners[live], edges[live]
+        along = (ways @ gradient[:, :, None])[:, :, 0]
+        rising = along + np.where(held >= 0, weights[each[:, None], held], 0.0)
+        slopes = np.minimum(rising, -along)
+        steepness = slopes / np.sqrt(np.einsum("qjk,qjk->qj", ways, ways))
+        freed = steepness.argmin(axis=1)
+        optimal[live] = steepness[each, freed] > -_ROUNDING
+        going = ~(optimal[live] | stuck)
+        if not going.any():
+            break
+        slope, sign = slopes[each, freed], np.where(along[each, freed] < 0, 1.0, -1.0)
+        way, leaving = ways[each, freed] * sign[:, None], held[each, freed]
+
+        # Passing a row raises the slope. Stop at the row where it is no longer negative.
+        speed = (design @ way[:, :, None])[:, :, 0]
+        closing = speed * sides
+        nearness = closing / (np.abs(residuals) + 1e-200)
+        order = _nearest_first(nearness, closing * weights, slope, going)
+        climb = np.cumsum(np.maximum((closing * weights)[each[:, None], order], 0.0), axis=1)
+        stop = (climb >= -slope[:, None]).argmax(axis=1)
+        stuck = ~going | (climb[:, -1] < -slope)
+        q = np.flatnonzero(~stuck)
+        entering = order[q, stop[q]]
+        step = np.zeros(len(live))
+        step[q] = np.abs(residuals[q, entering] / speed[q, entering])
+        moves[live] += step[:, None] * way
+        residuals -= step[:, None] * speed
+
+        was_below = sides < 0
+        plane, place = np.nonzero(np.arange(order.shape[1]) < (stop * ~stuck)[:, None])
+        sides[plane, order[plane, place]] *= -1
+        real = q[leaving[q] >= 0]
+        sides[real, leaving[real]] = -sign[real]
+        sides[q, entering] = 0.0
+        change = weights * np.subtract(sides < 0, was_below, dtype=np.int8)
+        gradient += (change[:, None, :] @ design)[:, 0]
+
+        ways = ways[q]
+        pivot = way[q] / speed[q, entering][:, None]
+        ways -= (ways @ design[q, entering][:, :, None]) * pivot[:, None, :]
+        ways[np.arange(len(q)), freed[q]] = pivot
+        edges[live[q]], corners[live[q], freed[q]] = ways, entering
+        if len(q) < 0.7 * len(live):
+            live, stuck, gradient, sides = live[q], stuck[q], gradient[q], sides[q]
+            design, residuals, weights = design[q], residuals[q], weights[q]
+    return moves, edges, corners, optimal
+
+
+def _nearest_first(
+    nearness: FloatArray, gains: FloatArray, slope: FloatArray, going: BoolArray
+) -> IntArray:
+    """Each plane's rows in the order that it meets them, as far as any plane needs to go."""
+    few = 16 + nearness.shape[1] // 16
+    if nearness.shape[1] > 2 * _FEW_ROWS:
+        each = np.arange(len(nearness))[:, None]
+        rows = np.argpartition(-nearness, few, axis=1)[:, :few]
+        if (np.maximum(gains[each, rows], 0.0).sum(axis=1) > -1.001 * slope)[going].all():
+            return rows[each, np.argsort(-nearness[each, rows], axis=1)]
+    return np.argsort(-nearness, axis=1)
