@@ -1,0 +1,48 @@
+import sys
+
+import pytest
+
+from labkit.course import exercises
+
+LESSON = """
+import numpy as np
+import pandas as pd
+
+from labkit.course.exercise import exercise, problem
+from labkit.course.keys import Choice, Numbers
+
+
+@exercise(solution="Divide.", code="answer = 1 / 3")
+def exercise_1():
+    return Numbers(1 / 3, "Think.", {"Upside down.": 3})
+
+
+@exercise(solution="Both ends.", code="answer = (-1, 20)")
+def exercise_2():
+    return Numbers((-1, 20), "Think.", tolerance=(0.01, 1))
+
+
+@exercise(solution="It is b.", code="answer = 'b'")
+def exercise_3():
+    return Choice("b", {"a": "Too early.", "c": "Too late."})
+
+
+@problem(
+    question="What is the mean of `y`?",
+    data=lambda seed: pd.DataFrame({"y": np.random.default_rng(seed).normal(seed, size=9)}),
+    solution="Average it.",
+    code="answer = data.y.mean()",
+)
+def problem_set(data):
+    return Numbers(data.y.mean(), "Think.", {"That is the sum.": data.y.sum()})
+"""
+
+
+@pytest.fixture
+def lesson_99(tmp_path_factory, monkeypatch):
+    """A small lesson's exercises, found as the real ones are."""
+    folder = tmp_path_factory.mktemp("exercises")
+    (folder / "lesson_99.py").write_text(LESSON)
+    monkeypatch.setattr(exercises, "__path__", [str(folder)])
+    yield
+    sys.modules.pop(f"{exercises.__name__}.lesson_99", None)
