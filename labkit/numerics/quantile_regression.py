@@ -12,6 +12,8 @@ Three ideas make it quick.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
+from scipy.special import logit
 
 from labkit.errors import EstimationError
 from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
@@ -34,7 +36,7 @@ def quantile_process(
     quantiles: FloatArray,
     start: FloatArray | None = None,
 ) -> FloatArray:
-    """Minimise sum w (y - x'b) (tau - 1[y < x'b]) for each tau. Returns a row of b for each.
+    """Minimise sum w (y - x'b) (tau - 1[y < x'b]) for each tau in (0, 1). Returns a b a row.
 
     The design's first column is the intercept. A column that is redundant among the rows with
     weight gets a coefficient of zero. Where several planes are optimal the lowest on average is
@@ -115,13 +117,14 @@ def _from_scratch(problem: _Problem, ranks: FloatArray) -> FloatArray:
         guess = np.tile(problem.outcome @ problem.design / size, (len(ranks), 1))
         guess[:, 0] += np.quantile(problem.outcome - problem.design @ guess[0], ranks)
         return _from_guess(problem, ranks, guess, doubt=size)
-    if len(ranks) <= 4 or size * len(ranks) <= 100 * _FEW_ROWS:
+    if len(ranks) <= 12 or size * len(ranks) <= 100 * _FEW_ROWS:
         return _from_guess(problem, ranks, _from_scratch(problem.thinned(), ranks), doubt=8.0)
     coarse = np.zeros(len(ranks), bool)
-    coarse[::4] = coarse[-1] = True
+    coarse[::3] = coarse[-1] = True
     planes = np.empty((len(ranks), width))
     planes[coarse] = _from_scratch(problem, ranks[coarse])
-    guess = np.column_stack([np.interp(ranks[~coarse], ranks[coarse], b) for b in planes[coarse].T])
+    # A quantile function bends in the tails, and is nearly straight in the log odds of the rank.
+    guess = PchipInterpolator(logit(ranks[coarse]), planes[coarse])(logit(ranks[~coarse]))
     doubt = 4 * np.diff(ranks[coarse]).max()
     planes[~coarse] = _from_guess(problem, ranks[~coarse], guess, doubt)
     return planes
@@ -136,10 +139,10 @@ def _from_guess(
     """
     size, width = problem.design.shape
     planes, pending = guess.copy(), np.arange(len(ranks))
-    near = int(2 * np.sqrt(doubt * size * width)) + 4 * width
+    near = int(2.5 * np.sqrt(doubt * size * width)) + 4 * width
     while len(pending):
         near = size if near > 0.7 * size else near
-        batch = max(_BATCH_CELLS // max(size, near * width), 1)
+        batch = max(_BATCH_CELLS // max(size // 4, near * width), 1)
         solved = np.zeros(len(ranks), bool)
         for at in range(0, len(pending), batch):
             part = pending[at : at + batch]
@@ -166,8 +169,7 @@ def _solve_near(
         rows = np.tile(np.arange(near), (len(ranks), 1))
     each = np.arange(len(ranks))[:, None]
     below = before < 0
-    gradient = (below * weights) @ design - np.outer(ranks, weights @ design)
-    gradient += (weights * problem.tilt) @ design
+    gradient = ((below + problem.tilt - ranks[:, None]) * weights) @ design
     moves, inverse, corners, solved = _simplex(
         design[rows], before[each, rows], weights[rows], gradient
     )
