@@ -1,8 +1,11 @@
 import sys
 
+import nbformat
 import pytest
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 from labkit.course import exercises
+from labkit.course.lesson import Lesson
 
 LESSON = """
 import numpy as np
@@ -46,3 +49,17 @@ def lesson_99(tmp_path_factory, monkeypatch):
     monkeypatch.setattr(exercises, "__path__", [str(folder)])
     yield
     sys.modules.pop(f"{exercises.__name__}.lesson_99", None)
+
+
+@pytest.fixture
+def write_lesson(tmp_path):
+    """Write a lesson into tmp_path/shipped, from its text and its code cells."""
+
+    def write(name, text="# 99. Thirds", *code):
+        path = tmp_path / "shipped" / f"{name}.ipynb"
+        path.parent.mkdir(exist_ok=True)
+        cells = [new_markdown_cell(text), *map(new_code_cell, code)]
+        nbformat.write(new_notebook(cells=cells), path)
+        return Lesson(path)
+
+    return write

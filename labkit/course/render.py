@@ -1,0 +1,88 @@
+"""An executed notebook as HTML that needs no script and no network."""
+
+import re
+from html import escape, unescape
+from typing import Any
+from xml.etree.ElementTree import tostring
+
+from latex2mathml.converter import convert_to_element
+from nbconvert.filters.ansi import strip_ansi
+from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
+from pygments import highlight
+from pygments.formatters import HtmlFormatter
+from pygments.lexers import PythonLexer
+
+
+def notebook_html(notebook: Any) -> str:
+    return "\n".join(_cell(cell) for cell in notebook.cells)
+
+
+def markdown_html(text: str) -> str:
+    return MarkdownWithMath(renderer=_Renderer(escape=False)).render(text)
+
+
+def _cell(cell: Any) -> str:
+    if cell.cell_type == "markdown":
+        return markdown_html(cell.source)
+    if cell.cell_type != "code" or not cell.source.strip():
+        return ""
+    shown = (html for output in cell.outputs if (html := _output(output)))
+    return highlight(cell.source, PythonLexer(), HtmlFormatter()) + "".join(
+        f'<div class="output">{html}</div>' for html in shown
+    )
+
+
+def _output(output: Any) -> str:
+    if output.output_type == "stream":
+        return _text(output.text)
+    if output.output_type == "error":
+        return _text(f"{output.ename}: {output.evalue}")
+    data = output.data
+    # The picture comes first: a panel also offers a widget, which is dead without a kernel.
+    if "image/png" in data:
+        alt = output.metadata.get("image/png", {}).get("alt") or data.get("text/plain", "")
+        return f'<img src="data:image/png;base64,{data["image/png"].strip()}" alt="{escape(alt)}">'
+    if "application/vnd.jupyter.widget-view+json" in data:
+        return ""
+    if "text/html" in data:
+        return data["text/html"]
+    if marked := data.get("text/markdown") or data.get("text/latex"):
+        return markdown_html(marked)
+    return _text(data.get("text/plain", ""))
+
+
+def _text(text: str) -> str:
+    # A progress bar redraws its line, and only the last state was left on screen.
+    last = re.sub(r"[^\n]*\r(?!\n)", "", strip_ansi(text)).rstrip()
+    return f"<pre>{escape(last)}</pre>" if last else ""
+
+
+class _Renderer(IPythonRenderer):
+    """Markdown as Jupyter reads it, with mathematics as MathML and lessons linked as pages."""
+
+    def inline_math(self, body: str) -> str:
+        return _mathml(body, "inline")
+
+    def block_math(self, body: str) -> str:
+        return _mathml(body, "block")
+
+    def latex_environment(self, name: str, body: str) -> str:
+        return _mathml(rf"\begin{{{name}}}{body}\end{{{name}}}", "block")
+
+    def link(self, text: str, url: str, title: str | None = None) -> str:
+        return super().link(text, re.sub(r"^((?:\./)?\d\d_\w+)\.ipynb", r"\1.html", url), title)
+
+
+def _mathml(latex: str, display: str) -> str:
+    unrendered = f'<code class="unrendered">{escape(latex)}</code>'
+    try:
+        # The converter knows amsmath's aligned by the name align*.
+        tree = convert_to_element(latex.replace("{aligned}", "{align*}"), display=display)
+    except Exception:  # Its errors share no other base.
+        return unrendered
+    # It leaves entities and LaTeX's escapes in the text, and a command that it does not know.
+    for node in tree.iter():
+        node.text = node.text and re.sub(r"\\([&%$#_{}])", r"\1", unescape(node.text))
+    if any(re.search(r"\\[A-Za-z]", text) for text in tree.itertext()):
+        return unrendered
+    return tostring(tree, encoding="unicode")

@@ -1,0 +1,82 @@
+"""The executed course as a static site: a contents page and a page a lesson."""
+
+from collections.abc import Callable, Sequence
+from html import escape
+from pathlib import Path
+
+from pygments.formatters import HtmlFormatter
+
+from labkit.course.lesson import Lesson
+from labkit.course.manifest import replace
+from labkit.course.render import notebook_html
+from labkit.errors import InputError
+
+TITLE = "Sample selection: a course"
+CONTENTS = "index.html"
+_SIGNATURE = '<meta name="generator" content="labkit">'
+
+
+def export(folder: Path, lessons: Sequence[Lesson], tell: Callable[[str], None]) -> None:
+    """Run the lessons and write the site. Nothing is written unless every lesson runs."""
+    for path in (folder / name for name in [CONTENTS, *map(_file, lessons)]):
+        if path.exists() and _SIGNATURE.encode() not in path.read_bytes():
+            raise InputError(f"{path} is not from an earlier export. Name another folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    pages = {CONTENTS: _page(TITLE, _contents(lessons))}
+    for place, lesson in enumerate(lessons):
+        tell(f"Running {lesson.path.name} ({place + 1} of {len(lessons)})")
+        body = notebook_html(lesson.run())
+        if 'class="unrendered"' in body:
+            tell(f"Some mathematics in {lesson.path.name} could not be read and is left as LaTeX.")
+        pages[_file(lesson)] = _page(lesson.title, body, _navigation(lessons, place))
+    for name, page in pages.items():
+        replace(folder / name, page.encode())
+
+
+def _file(lesson: Lesson) -> str:
+    return f"{lesson.path.stem}.html"
+
+
+def _link(lesson: Lesson) -> str:
+    return f'<a href="{escape(_file(lesson))}">{escape(lesson.title)}</a>'
+
+
+def _contents(lessons: Sequence[Lesson]) -> str:
+    rows = "".join(
+        f"<tr><td>{lesson.number}</td><td>{_link(lesson)}</td><td>{lesson.minutes or ''}</td></tr>"
+        for lesson in lessons
+    )
+    return (
+        f"<h1>{TITLE}</h1><p>What can be learned about an effect or a gap when the outcome is seen "
+        "only for those who select in? On these pages each panel is a picture. To move its sliders "
+        "and check your answers, install labkit and run <code>labkit lab</code>.</p>"
+        f"<table><tr><th>Lesson</th><th>Title</th><th>Minutes</th></tr>{rows}</table>"
+    )
+
+
+def _navigation(lessons: Sequence[Lesson], place: int) -> str:
+    links = [f'<a href="{CONTENTS}">Contents</a>']
+    if place > 0:
+        links.append(f"<span>Previous: {_link(lessons[place - 1])}</span>")
+    if place + 1 < len(lessons):
+        links.append(f"<span>Next: {_link(lessons[place + 1])}</span>")
+    return f"<nav>{''.join(links)}</nav>"
+
+
+def _page(title: str, body: str, navigation: str = "") -> str:
+    style = Path(__file__).with_suffix(".css").read_text(encoding="utf-8")
+    return f"""<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+{_SIGNATURE}
+<title>{escape(title)}</title>
+<style>{HtmlFormatter().get_style_defs(".highlight")}
+{style}</style>
+</head>
+<body>{navigation}<main>
+{body}
+</main>{navigation}</body>
+</html>
+"""

@@ -1,0 +1,93 @@
+"""Run the labkit command as a user would, apart from the developer's own Jupyter settings."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+from bs4 import BeautifulSoup
+
+ROOT = Path(__file__).parents[1]
+LABKIT = Path(sys.executable).with_name("labkit")
+PATIENCE = 900
+
+
+def environment(home):
+    inherited = {
+        name: value
+        for name, value in os.environ.items()
+        if not name.startswith(("JUPYTER", "PYTHONPATH", "VIRTUAL_ENV", "MPLBACKEND"))
+    }
+    folders = ["JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR"]
+    # Two workers, as on a small machine, however many cores this one has.
+    return inherited | {name: str(home / name) for name in folders} | {"LOKY_MAX_CPU_COUNT": "2"}
+
+
+def wait_for(condition, what):
+    deadline = time.monotonic() + PATIENCE
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"Gave up waiting for {what}."
+        time.sleep(0.05)
+    return value
+
+
+@contextmanager
+def started(command, home):
+    """A process that logs to home/log, and that is ended with its children."""
+    with (home / "log").open("w") as log:
+        process = psutil.Popen(
+            command, cwd=home, env=environment(home), stdout=log, stderr=subprocess.STDOUT
+        )
+    try:
+        yield process
+    finally:
+        with suppress(psutil.NoSuchProcess):
+            family = [process, *process.children(recursive=True)]
+            process.terminate()
+            for survivor in psutil.wait_procs(family, timeout=20)[1]:
+                survivor.kill()
+
+
+@contextmanager
+def lab(home, *arguments, labkit=LABKIT):
+    """Start `labkit lab` in a folder, and give the server's own record of its address and token."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    command = [labkit, "lab", *arguments, "--no-browser", "--allow-root", "--port", str(port)]
+    offline = [
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+        "--LabApp.extension_manager=readonly",
+    ]
+    with started([*command, *offline], home) as process:
+
+        def listening():
+            assert process.poll() is None, (home / "log").read_text()
+            with suppress(OSError, ValueError):
+                record = home / "JUPYTER_RUNTIME_DIR" / f"jpserver-{process.pid}.json"
+                server = json.loads(record.read_text())
+                socket.create_connection(("127.0.0.1", server["port"])).close()
+                return server
+
+        yield wait_for(listening, "JupyterLab")
+
+
+def export_lesson(home, lesson, *arguments, labkit=LABKIT):
+    """A lesson's exported page, and the peak bytes of the command, kernel and workers together."""
+    sizes = [0]
+    with started([labkit, "export", "site", "--lessons", lesson.number, *arguments], home) as run:
+
+        def finished():
+            with suppress(psutil.NoSuchProcess):
+                sizes.append(sum(p.memory_info().rss for p in [run, *run.children(recursive=True)]))
+            return run.poll() is not None
+
+        wait_for(finished, lesson.path.name)
+        assert run.returncode == 0, (home / "log").read_text()
+    page = (home / "site" / f"{lesson.path.stem}.html").read_text(encoding="utf-8")
+    return BeautifulSoup(page, "html.parser"), max(sizes)

@@ -1,0 +1,44 @@
+import nbformat
+import pandas as pd
+import pytest
+
+import labkit as lk
+from labkit.course.kit import write_problem_sets, write_solutions
+
+pytestmark = pytest.mark.usefixtures("lesson_99")
+
+
+def code_of(path):
+    return [cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+
+
+def test_solutions_replace_only_the_exercise_cells(write_lesson, tmp_path):
+    lesson = write_lesson("99_a", "# A", "x = 1", 'answer = None\nlk.check("99.1", answer)')
+    write_solutions(tmp_path / "out", [lesson])
+    solved = tmp_path / "out" / "99_a.ipynb"
+    assert code_of(solved) == ["x = 1", 'answer = 1 / 3\n\nlk.check("99.1", answer)']
+    assert "Divide." in solved.read_text()
+
+
+def test_the_key_answers_each_students_own_problem_set(write_lesson, tmp_path, monkeypatch):
+    write_problem_sets(tmp_path / "out", [write_lesson("99_a")], [3, 40])
+    key = pd.read_csv(tmp_path / "out/key/answers.csv", index_col="seed")
+    assert list(key.index) == [3, 40]
+    for seed, answer in key.answer.items():
+        monkeypatch.chdir(tmp_path / f"out/students/seed-{seed}")
+        *steps, check = "\n".join(code_of("problem_set.ipynb")).splitlines()
+        names = {}
+        exec("\n".join(steps), names)
+        assert names["data"].y.mean() == pytest.approx(answer, rel=1e-5)
+        assert not eval(check, names)
+        assert eval(check, names | {"answer": answer})
+    assert "Average it." in (tmp_path / "out/key/solutions.md").read_text()
+    assert not any("Average" in p.read_text() for p in (tmp_path / "out/students").rglob("*.*"))
+
+
+def test_a_folder_in_use_is_refused(write_lesson):
+    lesson = write_lesson("99_a")
+    with pytest.raises(lk.InputError, match="not empty"):
+        write_solutions(lesson.path.parent, [lesson])
+    with pytest.raises(lk.InputError, match="not empty"):
+        write_problem_sets(lesson.path.parent, [lesson], [1])

@@ -1,0 +1,69 @@
+import pytest
+from bs4 import BeautifulSoup
+
+import labkit as lk
+from labkit.course.render import markdown_html
+from labkit.course.site import export
+
+WIDGET_WITH_PICTURE = """
+import ipywidgets
+from labkit.plots.picture import bundle
+
+data, metadata = bundle(b"png", 'A "panel"')
+display(ipywidgets.IntSlider()._repr_mimebundle_() | data, metadata=metadata, raw=True)
+ipywidgets.IntProgress()
+"""
+
+
+def parsed(html):
+    return BeautifulSoup(html, "html.parser")
+
+
+def test_mathematics_becomes_mathml_and_its_text_stays_text():
+    page = parsed(markdown_html(r"$\pi_i < \text{<b> 5\%}$ for \$5 or \$6"))
+    assert page.math.text == "πi<<b>\xa05%"
+    assert page.text.strip().endswith("for $5 or $6")
+    assert page.b is None
+
+
+def test_aligned_equations_become_rows():
+    page = parsed(markdown_html("$$\n\\begin{aligned} a &= b \\\\\n&= c \\end{aligned}\n$$"))
+    assert [row.text for row in page.select("mtr")] == ["a=b", "=c"]
+
+
+@pytest.mark.parametrize("latex", [r"\nosuch x", r"x^", r"\left( x"])
+def test_mathematics_that_cannot_be_read_is_shown_as_written(latex):
+    assert parsed(markdown_html(f"${latex}$")).select_one(".unrendered").text == latex
+
+
+@pytest.mark.slow
+def test_the_site_has_contents_pictures_and_no_script(write_lesson, tmp_path):
+    lessons = [
+        write_lesson("00_a", "# 00. A & B\n50 minutes. [Next](01_b.ipynb)", WIDGET_WITH_PICTURE),
+        write_lesson("01_b", "# 01. C", r"print('1%\r<100%>')"),
+    ]
+    export(tmp_path / "site", lessons, print)
+    index, first, second = (
+        parsed((tmp_path / "site" / f"{name}.html").read_text(encoding="utf-8"))
+        for name in ("index", "00_a", "01_b")
+    )
+    assert [(a.text, a["href"]) for a in index("a")] == [("A & B", "00_a.html"), ("C", "01_b.html")]
+    assert first.find("a", string="Next")["href"] == "01_b.html"
+    assert [output.img["alt"] for output in first.select(".output")] == ['A "panel"']
+    assert not first.select("script, link")
+    assert second.select_one(".output").text == "<100%>"
+
+
+@pytest.mark.slow
+def test_a_lesson_that_fails_leaves_the_earlier_site_as_it_was(write_lesson, tmp_path):
+    export(tmp_path / "site", [write_lesson("00_a", "# Good")], print)
+    with pytest.raises(lk.EstimationError, match=r"(?s)00_a\.ipynb did not run.*ZeroDivision"):
+        export(tmp_path / "site", [write_lesson("00_a", "# Bad", "1 / 0")], print)
+    assert "Good" in (tmp_path / "site/index.html").read_text()
+
+
+def test_someone_elses_page_is_not_written_over(write_lesson, tmp_path):
+    (tmp_path / "index.html").write_text("my home page")
+    with pytest.raises(lk.InputError, match="not from an earlier export"):
+        export(tmp_path, [write_lesson("00_a")], print)
+    assert (tmp_path / "index.html").read_text() == "my home page"
