@@ -1,0 +1,38 @@
+"""Clean copies of the repository, and clean environments to install them in."""
+
+import shutil
+import subprocess
+import sys
+
+from tests.commands import ROOT, environment
+
+SHIPPED = ["pyproject.toml", "README.md", "LICENSE", "labkit", "data", "notebooks", "binder"]
+
+
+def run(*command, cwd, **variables):
+    done = subprocess.run(
+        command, cwd=cwd, env=environment(cwd) | variables, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def uv(*arguments, cwd):
+    return run(shutil.which("uv") or f"{sys.prefix}/bin/uv", *arguments, cwd=cwd)
+
+
+def copy_repository(folder):
+    folder.mkdir()
+    litter = shutil.ignore_patterns("__pycache__", ".*")
+    for name in SHIPPED:
+        if (ROOT / name).is_dir():
+            shutil.copytree(ROOT / name, folder / name, ignore=litter)
+        else:
+            shutil.copy(ROOT / name, folder)
+    return folder
+
+
+def new_environment(home):
+    """The bin folder of an environment that has only pip."""
+    uv("venv", "--seed", "--python", sys.executable, "env", cwd=home)
+    return home / "env" / "bin"

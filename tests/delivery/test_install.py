@@ -1,0 +1,69 @@
+import re
+import shutil
+
+import nbformat
+import pytest
+
+from labkit.course.lesson import find_lessons
+from tests.commands import export_lesson, lab
+from tests.delivery.environments import copy_repository, new_environment, run, uv
+
+
+def wheel(source):
+    uv("build", "--clear", cwd=source)  # Builds the wheel from the source distribution.
+    return next((source / "dist").glob("*.whl"))
+
+
+def git_url(source):
+    run("git", "init", cwd=source)
+    run("git", "add", ".", cwd=source)
+    identity = ["-c", "user.name=test", "-c", "user.email=test@example.org"]
+    run("git", *identity, "-c", "commit.gpgsign=false", "commit", "-m", "Release", cwd=source)
+    return f"git+{source.as_uri()}"
+
+
+def add_cell(path, text):
+    notebook = nbformat.read(path, 4)
+    notebook.cells.append(nbformat.v4.new_markdown_cell(text))
+    nbformat.write(notebook, path)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("release", [wheel, git_url])
+def test_an_installed_course_runs_and_keeps_edits_through_an_upgrade(release, tmp_path):
+    programs, course = new_environment(tmp_path), tmp_path / "labkit-course"
+    labkit, lessons = programs / "labkit", find_lessons()
+    edited, untouched = (course / lesson.path.name for lesson in lessons[:2])
+
+    def install(source):
+        uv("pip", "install", "--python", programs / "python", release(source), cwd=tmp_path)
+        shutil.rmtree(source)
+
+    def open_lab():
+        with lab(tmp_path, labkit=labkit) as server:
+            assert server["root_dir"] == str(course)
+        return (tmp_path / "log").read_text()
+
+    install(copy_repository(tmp_path / "first"))
+    open_lab()
+    assert [one.title for one in find_lessons(folder=course)] == [one.title for one in lessons]
+    codebook = "import labkit as lk; print(lk.datasets.describe('couples'))"
+    assert "9,330" in run(programs / "python", "-c", codebook, cwd=tmp_path)
+
+    add_cell(edited, "My own notes")
+    work = edited.read_bytes()
+    open_lab()
+    page, _ = export_lesson(tmp_path, lessons[0], "--source", course, labkit=labkit)
+    assert page.select("img")
+    assert "My own notes" in page.text
+
+    later = copy_repository(tmp_path / "later")
+    project = later / "pyproject.toml"
+    project.write_text(re.sub(r"(?m)^version = .*", 'version = "999"', project.read_text()))
+    for lesson in (edited, untouched):
+        add_cell(later / "notebooks" / lesson.name, "A later edition")
+    install(later)
+    assert f"Kept your {edited.name}" in open_lab()
+    assert edited.read_bytes() == work
+    for path in (untouched, course / "updates" / "1" / edited.name):
+        assert "A later edition" in path.read_text(encoding="utf-8")
