@@ -64,7 +64,7 @@ def run_notebook(page, name):
         }"""
     )
     page.wait_for_function("window.ran", timeout=1000 * PATIENCE)
-    return page.locator(".jp-NotebookPanel:visible")
+    return page.locator("#" + page.evaluate("jupyterapp.shell.currentWidget.id"))
 
 
 def close_notebook(page):
