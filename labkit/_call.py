@@ -1,0 +1,122 @@
+"""The path from a public call to its result, which every estimator shares."""
+
+import inspect
+import textwrap
+import warnings
+from collections.abc import Callable, Collection, Mapping
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
+
+import pandas as pd
+
+from labkit._parameters import SHARED
+from labkit.errors import AssumptionWarning, EstimationError, InputError, did_you_mean, listing
+from labkit.inference.options import check_inference
+from labkit.plots.canvas import Plot
+from labkit.results.combine import combine
+from labkit.results.result import Result
+from labkit.sample import arguments
+from labkit.sample.build import Source
+from labkit.sample.report import Report
+from labkit.sample.roles import BLOCKS, Roles
+from labkit.sample.sample import Sample
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+class _CallError(InputError, TypeError):
+    """A call that does not fit the signature, which Python would refuse with a TypeError."""
+
+
+def public(function: Callable[P, R]) -> Callable[P, R]:
+    """Make a function public.
+
+    Its call and its shared options are checked, its result's warnings are raised at the user's
+    line, and a line "{shared}" in its docstring becomes the shared parameters that it takes and
+    does not describe itself.
+    """
+    signature = inspect.signature(function)
+
+    @wraps(function)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> R:
+        _check_call(function.__name__, signature, args, kwargs)
+        result = function(*args, **kwargs)
+        for text in getattr(result, "_report", Report()).warnings:
+            warnings.warn(text, AssumptionWarning, stacklevel=2)
+        return result
+
+    text = inspect.cleandoc(function.__doc__ or "")
+    own = {name for line in text.splitlines() for name in line.split(" : ")[0].split(", ")}
+    shared = [
+        f"{name}\n{textwrap.indent(textwrap.fill(SHARED[name], 88), '    ')}"
+        for name in signature.parameters
+        if name in SHARED and name not in own
+    ]
+    wrapper.__doc__ = text.replace("{shared}", "\n".join(shared))
+    return wrapper
+
+
+def _check_call(
+    name: str, signature: inspect.Signature, args: tuple[Any, ...], kwargs: Mapping[str, Any]
+) -> None:
+    known = signature.parameters
+    open_ended = any(parameter.kind is parameter.VAR_KEYWORD for parameter in known.values())
+    for key in kwargs:
+        if key not in known and not open_ended:
+            twin = {"group": "treatment", "treatment": "group"}.get(key)
+            hint = did_you_mean(twin if twin in known else key, known)
+            raise _CallError(f"{key!r} does not apply to {name}. {hint}")
+    try:
+        signature.bind(*args, **kwargs)
+    except TypeError as error:
+        raise _CallError(f"{name}: {error}. Name every argument after the first.") from None
+    for key in ("treatment", "group"):
+        if key in known and known[key].default is not None and kwargs.get(key, "") is None:
+            raise InputError(f"{name} needs {key}: the name of a 0/1 column.")
+    if "inference" in kwargs:
+        check_inference(kwargs["inference"])
+    if "level" in kwargs:
+        arguments.number("level (0.95 for a 95% interval)", kwargs["level"], 0, 1)
+    if "link" in kwargs:
+        arguments.one_of("link", kwargs["link"], ("probit", "logit"))
+
+
+def estimate(
+    data: pd.DataFrame,
+    roles: Roles,
+    method: Callable[[Sample], Result],
+    *,
+    selected_only: bool = False,
+    workers_only: Collection[str] = (),
+    trends: Callable[[Result], Mapping[str, Plot]] | None = None,
+) -> Result:
+    """Apply a method to the checked sample, or to one sample for each value of `by`.
+
+    A `selected_only` method is given the selected rows alone, and so accepts covariates that are
+    recorded only for them; `workers_only` allows that for some blocks and keeps every row.
+    `trends` makes further plots from the combined result of a call with `by`.
+    """
+    source = Source(data, roles, BLOCKS if selected_only else workers_only)
+
+    def apply(sample: Sample) -> Result:
+        return method(sample.take(sample.selected) if selected_only else sample)
+
+    if roles.by is None:
+        return apply(source.sample())
+    report, groups, failures = Report(), {}, {}
+    for value, rows in source.groups(report):
+        try:
+            groups[value] = apply(source.sample(rows))
+        except (InputError, EstimationError) as error:
+            failures[value] = error
+            report.warn(f"{roles.by} = {value} has no estimate and is not in the table. {error}")
+    if not groups:
+        value, first = next(iter(failures.items()))
+        raise type(first)(
+            f"No value of {roles.by!r} ({listing(failures)}) could be estimated. "
+            f"For {value!r}: {first}"
+        ) from None
+    combined = combine(groups, roles.by, report)
+    combined._plots.update(trends(combined) if trends else {})
+    return combined

@@ -1,0 +1,78 @@
+"""What every simulated world shares."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from functools import lru_cache
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from labkit._limits import enforce
+from labkit.dgp._estimator import Estimator
+from labkit.numerics.arrays import FloatArray
+from labkit.sample import arguments
+
+
+@dataclass(frozen=True, kw_only=True)
+class World(ABC):
+    """A simulated world that knows its truth. Subclass it, as a frozen dataclass, to add one.
+
+    A world turns independent standard normal shocks into people. The shocks depend only on the
+    seed, so changing a parameter changes the same people, and a larger sample adds to them.
+
+    Attributes
+    ----------
+    shocks : int
+        How many standard normals make one person.
+    observed : tuple of str
+        The columns that an econometrician sees.
+    """
+
+    shocks: ClassVar[int]
+    observed: ClassVar[tuple[str, ...]] = ("y", "d", "s", "x", "z")
+
+    def __post_init__(self) -> None:
+        for parameter in fields(self):
+            if isinstance(parameter.default, float):
+                arguments.number(parameter.name, getattr(self, parameter.name))
+
+    @abstractmethod
+    def people(self, shocks: FloatArray) -> pd.DataFrame:
+        """Everything about the people whom these shocks make, a row a person."""
+
+    @abstractmethod
+    def truth(self, *args: Any, **kwargs: Any) -> float:
+        """A true value in the population."""
+
+    def estimators(self) -> dict[str, Estimator]:
+        """The methods that `monte_carlo` can apply to this world by name."""
+        return {}
+
+    def sample(
+        self, n: int, seed: int | np.random.SeedSequence = 0, *, reveal: bool = False
+    ) -> pd.DataFrame:
+        """Draw n people. `reveal` adds what no econometrician sees, such as potential outcomes."""
+        arguments.whole("n", n, 1)
+        enforce("simulated_rows", n, f"A sample of {n:,} rows was asked for")
+        if not isinstance(seed, np.random.SeedSequence):
+            arguments.whole("seed", seed, 0)
+        arguments.flag("reveal", reveal)
+        people = self.people(np.random.default_rng(seed).standard_normal((n, self.shocks)))
+        return people if reveal else people[list(self.observed)].copy()
+
+    def _population(self, power: int = 19) -> pd.DataFrame:
+        """2**power people from evenly spread shocks, for a truth that has no formula."""
+        return self.people(_even_shocks(self.shocks, power))
+
+
+@lru_cache(maxsize=2)
+def _even_shocks(shocks: int, power: int) -> FloatArray:
+    from scipy.stats import qmc
+
+    uniform = qmc.Sobol(shocks, rng=np.random.default_rng(0)).random_base2(power)
+    # Sobol points lie on a grid that includes zero; move them to the middle of its cells.
+    normal = ndtri(uniform + 2.0**-31)
+    normal.flags.writeable = False
+    return normal

@@ -1,0 +1,105 @@
+"""Heckman's (1979) two steps: a probit, then a regression with the inverse Mills ratio."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from labkit.numerics.arrays import BoolArray, FloatArray
+from labkit.numerics.binary import BinaryFit, mills
+from labkit.numerics.distribution import mean
+from labkit.numerics.linear import LeastSquares, gram, least_squares, side_by_side, take_rows
+
+
+@dataclass(frozen=True)
+class TwoStep:
+    """A fit on bases. `design` and `outcome` hold the selected rows only."""
+
+    probit: BinaryFit
+    selected: BoolArray
+    design: FloatArray
+    outcome: FloatArray
+
+    def refit(self, weights: FloatArray) -> "TwoStep":
+        return TwoStep(self.probit.refit(weights), self.selected, self.design, self.outcome)
+
+    @cached_property
+    def _weights(self) -> FloatArray:
+        return self.probit.weights.compress(self.selected)
+
+    @cached_property
+    def index(self) -> FloatArray:
+        return self.probit.index.compress(self.selected)
+
+    @cached_property
+    def ratio(self) -> FloatArray:
+        return mills(self.index)
+
+    @cached_property
+    def _delta(self) -> FloatArray:
+        """Minus the Mills ratio's slope: the share of V's variance that selection removes."""
+        return self.ratio * (self.ratio + self.index)
+
+    @cached_property
+    def regression(self) -> LeastSquares:
+        return least_squares(side_by_side(self.design, self.ratio), self.outcome, self._weights)
+
+    @cached_property
+    def parameters(self) -> FloatArray:
+        """The selection coefficients, the outcome coefficients, then mills, sigma and rho."""
+        slope = self.regression.coefficients[-1]
+        sigma = np.sqrt(mean(self.regression.residuals**2 + slope**2 * self._delta, self._weights))
+        return np.array(
+            [*self.probit.coefficients, *self.regression.coefficients, sigma, slope / sigma]
+        )
+
+    def influence(self, *, errors_only: bool = False) -> FloatArray:
+        """The influence of every parameter, or of sigma and rho, allowing for the first step."""
+        fit, delta, ratio = self.regression, self._delta, self.ratio
+        slope, sigma, rho = self.parameters[-3:]
+        share = self._weights / self._weights.sum()
+        loadings = fit.bread[:, -1:] if errors_only else fit.bread
+        leverage = fit.design @ loadings
+        # The regression's coefficients, and sigma squared with the Mills slope held fixed: their
+        # derivatives in a selected row's weight, and in its selection index.
+        in_weight = side_by_side(
+            leverage * fit.residuals[:, None],
+            (fit.residuals**2 + slope**2 * delta - sigma**2) / self._weights.sum(),
+        )
+        delta_slope = ratio * (1 - delta) - delta * (ratio + self.index)
+        in_index = side_by_side(
+            (self._weights * delta)[:, None]
+            * (slope * leverage - np.outer(fit.residuals, loadings[-1])),
+            share * (2 * slope * delta * fit.residuals + slope**2 * delta_slope),
+        )
+        second = self.probit.influence(self._selection_design.T @ in_index)
+        second[self.selected] += in_weight
+        of_slope = second[:, -2]
+        of_sigma = (second[:, -1] + 2 * slope * (share @ delta) * of_slope) / (2 * sigma)
+        errors = (of_sigma, (of_slope - rho * of_sigma) / sigma)
+        if errors_only:
+            return side_by_side(*errors)
+        return side_by_side(self.probit.influence(), second[:, :-1], *errors)
+
+    def covariance(self) -> FloatArray:
+        """The covariance under the model, for equal weights, with Greene's (1981) correction.
+
+        That formula does not cover sigma and rho, which take their influence functions.
+        """
+        fit, first = self.regression, self.probit.bread
+        slope, sigma = self.parameters[-3:-1]
+        # Beyond |rho| = 1 the model would give some rows a negative variance.
+        noise = np.maximum(sigma**2 - slope**2 * self._delta, 0.0)
+        carried = (
+            slope * fit.bread @ (fit.design.T @ (self._selection_design * self._delta[:, None]))
+        )
+        second = fit.bread @ gram(fit.design, noise) @ fit.bread + carried @ first @ carried.T
+        errors = self.influence(errors_only=True)
+        covariance = np.zeros((len(self.parameters),) * 2)
+        covariance[:-2, :-2] = np.block([[first, first @ carried.T], [carried @ first, second]])
+        covariance[-2:, -2:] = errors.T @ errors
+        return covariance
+
+    @cached_property
+    def _selection_design(self) -> FloatArray:
+        return take_rows(self.probit.design, self.selected)

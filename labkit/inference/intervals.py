@@ -1,0 +1,45 @@
+"""Confidence intervals for points, curves and bounds."""
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from labkit.inference.uncertainty import Uncertainty
+from labkit.numerics.arrays import FloatArray
+
+
+def critical_value(level: float) -> float:
+    """The two-sided normal critical value."""
+    return float(ndtri((1 + level) / 2))
+
+
+def p_values(estimate: FloatArray, std_errors: FloatArray) -> FloatArray:
+    """Two-sided p-values for zero; missing where there is no sampling error to compare with."""
+    return 2 * ndtr(-np.abs(estimate) / np.where(std_errors > 0, std_errors, np.nan))
+
+
+def uniform_critical_value(curve: Uncertainty, level: float) -> float:
+    """How many standard errors wide a band must be to cover a whole curve at once (sup-t)."""
+    if curve.deviations is None:
+        return np.nan
+    errors = curve.std_errors
+    scores = np.nan_to_num(np.abs(curve.deviations) / np.where(errors > 0, errors, np.nan))
+    # A band is never narrower than the pointwise interval, as few draws could make it.
+    return max(float(np.quantile(scores.max(axis=1), level)), critical_value(level))
+
+
+def imbens_manski(
+    lower: FloatArray, upper: FloatArray, se_lower: FloatArray, se_upper: FloatArray, level: float
+) -> tuple[FloatArray, FloatArray]:
+    """Intervals that cover a parameter anywhere between its bounds (Imbens and Manski 2004).
+
+    The critical value c solves Phi(c + width / se) - Phi(-c) = level. It falls from the two-sided
+    value for a point to the one-sided value for wide bounds.
+    """
+    width = np.maximum(upper - lower, 0.0) / np.maximum(np.maximum(se_lower, se_upper), 1e-150)
+    low = np.full(np.shape(width), ndtri(level))
+    high = np.full(np.shape(width), critical_value(level))
+    for _ in range(45):
+        middle = (low + high) / 2
+        covers = ndtr(middle + width) - ndtr(-middle) >= level
+        low, high = np.where(covers, low, middle), np.where(covers, middle, high)
+    return lower - high * se_lower, upper + high * se_upper

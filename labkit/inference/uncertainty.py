@@ -1,0 +1,109 @@
+"""Turn the user's choice of inference into a covariance."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from labkit.errors import InputError
+from labkit.inference.influence import sandwich
+from labkit.inference.options import Bootstrap, Inference, Resampling
+from labkit.inference.resampling import Statistic, count_units, resample
+from labkit.numerics.arrays import FloatArray
+from labkit.sample.sample import Sample
+
+_FEW_CLUSTERS = 30
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """The joint uncertainty of a vector of estimates; NaN where there is none to report.
+
+    After resampling, `deviations` has a row for each draw: its distance from the draws' mean,
+    on the scale of the full-sample estimate.
+    """
+
+    covariance: FloatArray
+    description: str
+    deviations: FloatArray | None = None
+
+    @property
+    def std_errors(self) -> FloatArray:
+        return np.sqrt(np.maximum(np.diag(self.covariance), 0.0))
+
+    def __getitem__(self, part: slice | np.ndarray) -> "Uncertainty":
+        """The uncertainty of some of the estimates."""
+        deviations = None if self.deviations is None else self.deviations[:, part]
+        return Uncertainty(self.covariance[part][:, part], self.description, deviations)
+
+
+def quantify(
+    sample: Sample,
+    inference: Inference,
+    size: int,
+    statistic: Statistic,
+    influence: Callable[[], FloatArray] | None = None,
+    default: Resampling | None = None,
+) -> Uncertainty:
+    """The uncertainty of `size` estimates, which `statistic` recomputes from new weights.
+
+    `influence` gives the influence of the leading estimates, or of all, where a formula exists.
+    "auto" uses it for those, and resamples by `default` (else the bootstrap) for the rest.
+    """
+    covariance = np.full((size, size), np.nan)
+    if inference == "none":
+        return Uncertainty(covariance, "none")
+    check_units(sample)
+    if not isinstance(inference, str):
+        return _resampled(statistic, sample, inference)
+    known = np.empty((0, 0)) if influence is None else sandwich(influence(), sample)
+    clustered = "" if sample.clusters is None else f", clustered by {sample.roles.cluster}"
+    if len(known) == size:
+        return Uncertainty(known, f"analytic{clustered}")
+    if inference == "analytic":
+        raise InputError(
+            "There is no formula for the standard errors of some of these estimates, such as "
+            'quantiles. Use inference="auto", lk.Bootstrap(...) or lk.Subsample(...).'
+        )
+    drawn = _resampled(statistic, sample, default or Bootstrap())
+    if not len(known):
+        return drawn
+    split = len(known)
+    covariance[:split, :split] = known
+    covariance[split:, split:] = drawn.covariance[split:, split:]
+    description = f"analytic{clustered} for means, otherwise {drawn.description}"
+    return Uncertainty(covariance, description, drawn.deviations)
+
+
+def check_units(sample: Sample) -> None:
+    """Refuse one cluster, and warn of few."""
+    if sample.clusters is None:
+        return
+    units, name = count_units(sample), sample.roles.cluster
+    if units < 2:
+        raise InputError(
+            f"cluster: {name!r} has only one cluster, so no standard error exists. Cluster on a "
+            'finer unit, or pass inference="none" for the estimate alone.'
+        )
+    if units < _FEW_CLUSTERS:
+        sample.report.warn(
+            f"{name!r} has only {units} clusters. With fewer than {_FEW_CLUSTERS} the standard "
+            "errors tend to be too small; read the intervals as optimistic."
+        )
+
+
+def _resampled(statistic: Statistic, sample: Sample, options: Resampling) -> Uncertainty:
+    draws = resample(statistic, sample, options)
+    informed = np.isfinite(draws.values)
+    counts = informed.sum(axis=0)
+    values = np.where(informed, draws.values, 0.0)
+    centred = informed * (values - values.sum(axis=0) / np.maximum(counts, 1)) * draws.scale
+    root = np.sqrt(np.where(counts > 1, counts - 1, np.nan))
+    if patchy := int((~informed[:, counts > 0]).any(axis=1).sum()):
+        sample.report.note(
+            f"{patchy:,} of {len(values):,} draws gave no value for some estimates, whose errors "
+            "come from the other draws.",
+            warn=bool((counts[counts > 0] < 0.5 * len(values)).any()),
+        )
+    covariance = centred.T @ centred / np.outer(root, root)
+    return Uncertainty(covariance, draws.description, np.where(informed, centred, np.nan))

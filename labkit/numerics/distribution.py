@@ -1,0 +1,45 @@
+"""Means and quantiles of a weighted distribution."""
+
+import numpy as np
+
+from labkit.errors import EstimationError
+from labkit.numerics.arrays import FloatArray
+
+
+def total(weights: FloatArray) -> float:
+    """The sum of some weights, which a resample may have left empty."""
+    mass = float(weights.sum())
+    if not mass > 0:
+        raise EstimationError("A group that the estimate needs had no rows left.")
+    return mass
+
+
+def mean(values: np.ndarray, weights: FloatArray) -> float:
+    """The weighted mean."""
+    return float(weights @ values) / total(weights)
+
+
+def mean_influence(values: np.ndarray, weights: FloatArray, factor: np.ndarray) -> FloatArray:
+    """The derivative of ``mean(values, weights * factor)`` in each row's weight."""
+    mass = weights * factor
+    return factor * (values - mean(values, mass)) / total(mass)
+
+
+def effective_size(weights: FloatArray) -> float:
+    """Kish's effective sample size: how many equally weighted rows would be as precise."""
+    return total(weights) ** 2 / float(weights @ weights)
+
+
+class Ranked:
+    """Values sorted once, so that their quantiles are cheap under any number of weightings."""
+
+    def __init__(self, values: FloatArray) -> None:
+        self.order = np.argsort(values, kind="stable")
+        self.values = values[self.order]
+
+    def quantiles(self, weights: FloatArray, ranks: FloatArray) -> FloatArray:
+        """The smallest values at which the weighted distribution function reaches the ranks."""
+        cumulative = np.cumsum(weights[self.order])
+        # The slack keeps rounding from deciding a rank that the function reaches exactly.
+        reach = np.maximum(np.asarray(ranks) - 1e-11, 1e-300) * total(cumulative[-1:])
+        return self.values[np.searchsorted(cumulative, reach)]

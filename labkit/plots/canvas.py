@@ -1,0 +1,91 @@
+"""Themed figures, made without touching the user's own matplotlib settings."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+from labkit.errors import InputError
+from labkit.plots.style import CYCLE
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Draws on the axes and returns the figure's alt text.
+Plot = Callable[["Axes"], str]
+
+
+def theme() -> AbstractContextManager[None]:
+    """A context in which new figures take the course's look."""
+    import matplotlib
+
+    return matplotlib.rc_context(_settings())
+
+
+@cache
+def _settings() -> Any:
+    import seaborn
+    from matplotlib.rcsetup import cycler
+
+    return {
+        **seaborn.axes_style("whitegrid"),
+        **seaborn.plotting_context("notebook", font_scale=0.85),
+        "axes.prop_cycle": cycler(color=CYCLE),
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.titlelocation": "left",
+        "grid.color": "#ebebeb",
+        "font.family": ["DejaVu Sans"],
+        "image.cmap": "viridis",
+        "text.usetex": False,
+    }
+
+
+def figure(
+    alt: str, columns: int = 1, *, size: tuple[float, float] | None = None, **options: Any
+) -> Any:
+    """Start a figure in the course's theme, with alt text.
+
+    Parameters
+    ----------
+    alt
+        What the figure shows, for a reader who cannot see it.
+    columns
+        Axes side by side.
+    size
+        Width and height in inches.
+    **options
+        Passed to ``Figure.subplots``, such as ``sharey=True``.
+
+    Returns
+    -------
+    The axes, or an array of them.
+
+    Examples
+    --------
+    >>> import labkit as lk
+    >>> ax = lk.figure("A line that rises.")
+    >>> ax.figure.alt
+    'A line that rises.'
+    """
+    from matplotlib import pyplot
+
+    from labkit.plots.picture import Picture
+
+    with theme():
+        size = size or (6.8 if columns == 1 else 9.2, 3.9)
+        picture: Any = pyplot.figure(FigureClass=Picture, figsize=size, layout="constrained")
+        picture.alt = alt
+        return picture.subplots(ncols=columns, **options)
+
+
+def show(plot: Plot, ax: "Axes | None") -> "Axes":
+    """Draw on the user's axes, or on new ones that carry the plot's alt text."""
+    if ax is not None and not hasattr(ax, "set_xlabel"):
+        raise InputError(f"ax must be one matplotlib Axes, not a {type(ax).__name__}.")
+    axes = figure("") if ax is None else ax
+    with theme():
+        alt = plot(axes)
+    if ax is None:
+        axes.figure.alt = alt  # type: ignore[union-attr]
+    return axes

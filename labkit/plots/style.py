@@ -1,0 +1,95 @@
+"""The same colour for the same thing throughout, and the small parts that figures share."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# seaborn's "colorblind" palette, spelt out so that naming a colour imports nothing.
+BLUE, ORANGE, GREEN, RED, PURPLE = "#0173b2", "#de8f05", "#029e73", "#d55e00", "#cc78bc"
+BROWN, PINK, GREY, YELLOW, SKY = "#ca9161", "#fbafe4", "#949494", "#ece133", "#56b4e9"
+CYCLE = (GREEN, PURPLE, SKY, RED, BROWN, BLUE, ORANGE, PINK, GREY, YELLOW)
+
+TREATED, UNTREATED = BLUE, ORANGE
+ARMS = {1: TREATED, 0: UNTREATED}
+ESTIMATE, UNCORRECTED, UNSEEN, TRUTH = GREEN, RED, GREY, "#111111"
+
+_TERMS = {
+    "effect": ESTIMATE,
+    "outcome_1": TREATED,
+    "outcome_0": UNTREATED,
+    "counterfactual": BROWN,
+    "gap": "#555555",
+    "total": "#555555",
+    "structure": GREEN,
+    "composition": PURPLE,
+    "uncorrected_structure": UNCORRECTED,
+    "corrected_structure": SKY,
+    "corrected_composition": BROWN,
+    "direct_1": GREEN,
+    "direct_0": GREEN,
+    "indirect_1": PURPLE,
+    "indirect_0": PURPLE,
+    "EEEE": GREEN,
+    "EENE": SKY,
+    "EENN": PURPLE,
+    "ENNN": RED,
+    "NNNN": UNSEEN,
+}
+
+
+def colour(term: str, position: int = 0) -> str:
+    """A term's own colour, or else the one at this position in the cycle."""
+    return _TERMS.get(term, CYCLE[position % len(CYCLE)])
+
+
+def plain(text: object) -> str:
+    """Users' text for a label: a $ is not mathematics, and a leading _ hides no legend entry."""
+    label = str(text).replace("$", r"\$")
+    return f" {label}" if label.startswith("_") else label
+
+
+def legend_below(ax: "Axes", columns: int = 3, **options: Any) -> None:
+    """Put the legend under the x-axis label, where it covers no data."""
+    from matplotlib.transforms import offset_copy
+
+    below = offset_copy(ax.transAxes, ax.get_figure(), y=-34, units="points")  # type: ignore[arg-type]
+    ax.legend(
+        loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below, ncols=columns,
+        frameon=False, **options,
+    )  # fmt: skip
+
+
+def mark_truth(ax: "Axes", value: float, *, vertical: bool = True, label: str = "truth") -> None:
+    """The truth is always a black dashed line."""
+    line = ax.axvline if vertical else ax.axhline
+    line(value, color=TRUTH, linestyle="--", linewidth=1.3, label=label, zorder=4)
+
+
+def mark_zero(ax: "Axes", *, vertical: bool = True) -> None:
+    (ax.axvline if vertical else ax.axhline)(0, color=GREY, linewidth=0.9, zorder=1)
+
+
+def draw_row(
+    ax: "Axes", place: float, row: Any, tint: str, *, vertical: bool = False, width: float = 0.45
+) -> None:
+    """One tidy row: an estimate as a dot or bounds as a bar, and its interval as whiskers."""
+
+    def line(values: list[float], **options: Any) -> None:
+        points = ([place] * len(values), values)
+        ax.plot(*(points if vertical else points[::-1]), color=tint, **options)
+
+    if np.isfinite(row.get("ci_lower", np.nan)):
+        line([row["ci_lower"], row["ci_upper"]], marker="_" if vertical else "|",
+             markeredgecolor=tint, markeredgewidth=1.4, markersize=8, linewidth=1.4)  # fmt: skip
+    if np.isfinite(row.get("estimate", np.nan)):
+        line([row["estimate"]], marker="o", markersize=7, linestyle="none", zorder=5)
+    elif np.isfinite(row.get("lower", np.nan)):
+        bar = ax.bar if vertical else ax.barh
+        patch = bar(place, row["upper"] - row["lower"], width, row["lower"], color=tint,
+                    edgecolor=tint, alpha=0.6, zorder=3)[0]  # fmt: skip
+        # A bar that starts at a bound must not pin the axis there.
+        patch.sticky_edges.x.clear()  # type: ignore[union-attr]
+        patch.sticky_edges.y.clear()  # type: ignore[union-attr]

@@ -1,0 +1,99 @@
+"""Pictures with which to judge a set of weights."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from labkit.numerics.arrays import BoolArray, FloatArray
+from labkit.numerics.distribution import effective_size
+from labkit.plots import style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def overlap(
+    ax: "Axes",
+    score: FloatArray,
+    treated: BoolArray,
+    weights: FloatArray,
+    arms: Mapping[int, str],
+    trim: float = 0.0,
+    label: str = "Treatment score",
+) -> str:
+    """Mirrored histograms of a score: arm 1 above the axis and arm 0 below."""
+    edges = np.linspace(0, 1, 41)
+    for arm, rows, sign in ((1, treated, 1), (0, ~treated, -1)):
+        mass = np.histogram(score[rows], edges, weights=weights[rows])[0]
+        ax.stairs(sign * mass / max(mass.sum(), 1e-300), edges, fill=True, color=style.ARMS[arm],
+                  alpha=0.85, label=style.plain(arms[arm]))  # fmt: skip
+    if trim:
+        ax.axvspan(0, trim, color=style.GREY, alpha=0.3, linewidth=0, label="trimmed")
+        ax.axvspan(1 - trim, 1, color=style.GREY, alpha=0.3, linewidth=0)
+    ax.yaxis.set_major_formatter(lambda share, _: f"{abs(share):.0%}")
+    ax.set(xlim=(0, 1), xlabel=style.plain(label), ylabel="Share of the arm", title="Overlap")
+    style.legend_below(ax)
+    ranges = [
+        f"{score[rows].min():.2f} to {score[rows].max():.2f} for {arms[arm]}"
+        for arm, rows in ((1, treated), (0, ~treated))
+        if rows.any()
+    ]
+    return f"Histograms of the score, which runs from {' and from '.join(ranges)}."
+
+
+def balance(ax: "Axes", table: pd.DataFrame) -> str:
+    """Standardised differences between the arms, before and after weighting."""
+    places = np.arange(len(table))
+    ax.axvspan(-0.1, 0.1, color=style.GREY, alpha=0.15, linewidth=0, label="within 0.1")
+    ax.hlines(places, table["before"], table["after"], color=style.GREY, linewidth=1)
+    ax.plot(table["before"], places, "s", color=style.UNCORRECTED, label="before weighting")
+    ax.plot(table["after"], places, "o", color=style.ESTIMATE, label="after weighting")
+    ax.set_yticks(places, [style.plain(name) for name in table["covariate"]])
+    ax.set_ylim(max(len(table), 1) - 0.4, -0.6)
+    style.mark_zero(ax)
+    ax.set(xlabel="Standardised difference in means", title="Balance")
+    style.legend_below(ax)
+    return (
+        f"The largest standardised difference is {table['before'].abs().max():.2f} before "
+        f"weighting and {table['after'].abs().max():.2f} after."
+    )
+
+
+def concentration(
+    ax: "Axes", weights: FloatArray, treated: BoolArray, arms: Mapping[int, str]
+) -> str:
+    """How much of each arm's weight its heaviest rows hold, with the effective sample size."""
+    shares, words = np.linspace(0, 1, 501), []
+    for arm, rows in ((1, treated), (0, ~treated)):
+        held = np.concatenate([[0.0], np.cumsum(np.sort(weights[rows])[::-1])])
+        curve = np.interp(shares, np.linspace(0, 1, len(held)), held / held[-1])
+        words.append(f"{arms[arm]}: {rows.sum():,} count as {effective_size(weights[rows]):,.0f}")
+        ax.plot(shares, curve, color=style.ARMS[arm], label=style.plain(words[-1]))
+    ax.plot([0, 1], [0, 1], color=style.GREY, linestyle=":", label="equal weights")
+    ax.set(xlabel="Share of rows, heaviest first", ylabel="Share of the weight",
+           title="Effective sample size")  # fmt: skip
+    style.legend_below(ax, 2)
+    return f"Concentration of the weights. {'; '.join(words)}."
+
+
+def instrument(
+    ax: "Axes", shift: FloatArray, selected: BoolArray, fitted: FloatArray, weights: FloatArray,
+    statistic: float,
+) -> str:  # fmt: skip
+    """Selection rates in ten bins of the instruments' part of the selection index."""
+    cuts = np.unique(np.quantile(shift, np.linspace(0.1, 0.9, 9)))
+    bins = np.unique(np.searchsorted(cuts, shift), return_inverse=True)[1]
+    at, seen, model = (
+        np.bincount(bins, weights * values) / np.bincount(bins, weights)
+        for values in (shift, selected, fitted)
+    )
+    ax.plot(at, model, color=style.ESTIMATE, label="fitted")
+    ax.plot(at, seen, "o", color="#555555", label="observed")
+    ax.set(
+        ylim=(0, 1), xlabel="The instruments' part of the selection index", ylabel="Share selected",
+        title=f"Instrument strength: F = {statistic:.1f}",
+    )  # fmt: skip
+    style.legend_below(ax)
+    return f"Across the instruments, the share selected runs from {seen.min():.0%} to {seen.max():.0%}."

@@ -1,0 +1,69 @@
+"""The tidy tables of point estimates and of bounds."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from labkit.inference import intervals
+from labkit.inference.uncertainty import Uncertainty
+from labkit.numerics.arrays import FloatArray
+
+# The columns that say what each row is, such as {"term": [...], "quantile": [...]}.
+Keys = Mapping[str, Any]
+
+
+def term_grid(terms: Sequence[str], ranks: FloatArray, *, mean: bool = True) -> dict[str, Any]:
+    """Keys for every term at the mean, and then every term at each rank."""
+    places = np.concatenate([[np.nan] if mean else [], ranks])
+    return {"term": list(terms) * len(places), "quantile": np.repeat(places, len(terms))}
+
+
+def point_table(
+    keys: Keys, estimate: FloatArray, uncertainty: Uncertainty, level: float
+) -> pd.DataFrame:
+    """Estimates with normal intervals. Each term's resampled quantiles also get a uniform band."""
+    errors = uncertainty.std_errors
+    reach = intervals.critical_value(level) * errors
+    table = {
+        **keys,
+        "estimate": estimate,
+        "std_error": errors,
+        "p_value": intervals.p_values(estimate, errors),
+        "ci_lower": estimate - reach,
+        "ci_upper": estimate + reach,
+    }
+    on_curve = ~np.isnan(keys.get("quantile", np.nan))
+    if on_curve.any():
+        terms, band = np.array(keys["term"]), np.full(len(estimate), np.nan)
+        for term in np.unique(terms[on_curve]):
+            rows = on_curve & (terms == term)
+            band[rows] = intervals.uniform_critical_value(uncertainty[rows], level) * errors[rows]
+        table |= {"band_lower": estimate - band, "band_upper": estimate + band}
+    return pd.DataFrame(table)
+
+
+def bounds_table(
+    keys: Keys, bounds: FloatArray, uncertainty: Uncertainty, level: float
+) -> pd.DataFrame:
+    """Bounds with Imbens-Manski intervals. `bounds` has every lower bound, then every upper."""
+    lower, upper = np.split(bounds, 2)
+    se_lower, se_upper = np.split(uncertainty.std_errors, 2)
+    ci_lower, ci_upper = intervals.imbens_manski(lower, upper, se_lower, se_upper, level)
+    return pd.DataFrame(
+        {
+            **keys,
+            "lower": lower,
+            "upper": upper,
+            "se_lower": se_lower,
+            "se_upper": se_upper,
+            "ci_lower": ci_lower,
+            "ci_upper": ci_upper,
+        }
+    )
+
+
+def rows_matching(table: pd.DataFrame, wanted: Mapping[str, Sequence[Any]]) -> pd.DataFrame:
+    """The rows that have one of the wanted values in each of the named columns."""
+    return table[np.all([table[name].isin(values) for name, values in wanted.items()], axis=0)]

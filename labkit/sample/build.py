@@ -1,0 +1,307 @@
+"""A data frame and roles become a checked sample. Every rule for untidy data is applied here."""
+
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from labkit._limits import enforce
+from labkit.errors import InputError, count, listing, plain_value
+from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
+from labkit.numerics.linear import independent
+from labkit.sample import columns, formulas
+from labkit.sample.design import Design
+from labkit.sample.report import Report
+from labkit.sample.roles import BLOCKS, Column, Roles
+from labkit.sample.sample import Sample, Variables, note_redundant
+
+_SINGLES = ("outcome", "treatment", "selected", "subgroups", "weights", "cluster", "by")
+
+
+class Source:
+    """The columns that a call names, checked once, from which samples are built.
+
+    `workers_only` names the blocks that the method needs only where the outcome is seen; they
+    are zero elsewhere.
+    """
+
+    def __init__(
+        self, data: pd.DataFrame, roles: Roles, workers_only: Collection[str] = ()
+    ) -> None:
+        _check_frame(data)
+        self.roles, self.workers_only, self.size = roles, workers_only, len(data)
+        self.columns: dict[Column, pd.Series] = {}
+        for role in _SINGLES:
+            name = getattr(roles, role)
+            if name is not None or role == "outcome":
+                column = columns.find(data, name, roles.arm_word if role == "treatment" else role)
+                self.columns[name] = column
+        self.blocks = [formulas.parse(data, getattr(roles, role), role) for role in BLOCKS]
+        for block in self.blocks:
+            self.columns |= {name: columns.find(data, name, block.role) for name in block.columns}
+        self._check_clashes()
+        self.missing = {name: columns.missing(column) for name, column in self.columns.items()}
+        for name, absent in self.missing.items():
+            if absent.all():
+                reason = ", so no one is selected" if name == roles.outcome else ""
+                raise InputError(f"{name!r} is missing in all {count(self.size)}{reason}.")
+        self.selected = ~self.missing[roles.outcome]
+        if roles.selected is not None:
+            self.selected = self._spread(roles.selected, columns.selection)
+        self.treated, self.in_contrast = np.zeros(self.size, bool), np.ones(self.size, bool)
+        if roles.treatment is not None:
+            self.treated, untreated = self._spread(
+                roles.treatment,
+                lambda column: np.array(columns.arms(column, roles.contrast, roles.arm_word)),
+            )
+            self.in_contrast = self.treated | untreated | self.missing[roles.treatment]
+        elif roles.contrast is not None:
+            raise InputError("contrast picks two values of the treatment, and none was given.")
+
+    def groups(self, report: Report) -> Iterator[tuple[Any, BoolArray]]:
+        """Each value of the `by` column, with its rows."""
+        column, absent = self.columns[self.roles.by], self.missing[self.roles.by]
+        values = columns.levels_of(column[~absent])
+        enforce(
+            "by_groups", len(values), f"by: {column.name!r} has {len(values):,} values",
+            "Group them into a few ranges first.",
+        )  # fmt: skip
+        if absent.any():
+            report.note(f"Left out {count(int(absent.sum()))} with {column.name!r} missing.")
+        codes = pd.Index(values, dtype=object).get_indexer(column.astype(object))
+        for code, value in enumerate(values):
+            yield plain_value(value), codes == code
+
+    def sample(self, rows: BoolArray | None = None) -> Sample:
+        """The checked sample of all rows, or of some."""
+        roles, report = self.roles, Report()
+        keep = self._usable(np.ones(self.size, bool) if rows is None else rows, report)
+        weights = self._weights(keep, report)
+        keep &= weights > 0
+        if not keep.any():
+            raise InputError(f"No rows are left. {' '.join(report.notes)}")
+        selected, outcome = self._outcome(keep, report)
+        self._check_arms(keep, selected)
+        designs = self._designs(keep, selected, report)
+        return Sample(
+            roles=roles,
+            outcome=outcome[keep],
+            treated=self.treated[keep],
+            selected=selected[keep],
+            subgroups=self._subgroups(keep),
+            weights=weights[keep] / weights[keep].mean(),
+            clusters=self._clusters(keep),
+            positions=np.flatnonzero(keep),
+            nobs=int(keep.sum()),
+            report=report,
+            **designs,
+        )
+
+    def _values(self, name: Column, rows: BoolArray) -> pd.Series:
+        return self.columns[name] if rows.all() else self.columns[name][rows]
+
+    def _spread(self, name: Column, convert: Any) -> Any:
+        """Convert a column's values to booleans, which are false where it is missing."""
+        present = ~self.missing[name]
+        converted = convert(self._values(name, present))
+        full = np.zeros((*converted.shape[:-1], self.size), bool)
+        full[..., present] = converted
+        return full
+
+    def _check_clashes(self) -> None:
+        roles = self.roles
+        core = {
+            "outcome": roles.outcome,
+            roles.arm_word: roles.treatment,
+            "selected": roles.selected,
+        }
+        core = {role: name for role, name in core.items() if name is not None}
+        others = [(role, (name,)) for role, name in [*core.items(), ("by", roles.by)]]
+        others += [(block.role, block.columns) for block in self.blocks]
+        for role, name in core.items():
+            for other, names in others:
+                allowed = other == role or (role, other) == (roles.arm_word, "selection_covariates")
+                if name in names and not allowed:
+                    raise InputError(
+                        f"{name!r} is given as {role} and also in {other}. "
+                        "A column can play only one of those parts."
+                    )
+
+    def _usable(self, rows: BoolArray, report: Report) -> BoolArray:
+        """The rows that are in the contrast and have every value that the method needs."""
+        roles = self.roles
+        if outside := int((rows & ~self.in_contrast).sum()):
+            report.note(
+                f"Left out {count(outside)} where {roles.treatment!r} is neither "
+                f"{listing(roles.contrast or (), 'nor')}."
+            )
+        rows = rows & self.in_contrast
+        singles = (roles.treatment, roles.selected, roles.subgroups, roles.weights, roles.cluster)
+        lacking = {name: self.missing[name] & rows for name in singles if name is not None}
+        seen = self.selected & ~self.missing[roles.outcome]
+        for block in self.blocks:
+            for name in block.columns:
+                absent = self.missing[name] & rows
+                if _recorded_only_for(seen, absent, rows):
+                    if block.role not in self.workers_only:
+                        raise InputError(
+                            f"{block.role}: {name!r} is recorded only for the selected. It is "
+                            f"missing for {int((absent & ~seen).sum()):,} of the "
+                            f"{int((rows & ~seen).sum()):,} others, and this method needs it for "
+                            f"everyone. Leave it out of {block.role}."
+                        )
+                    absent &= seen
+                lacking[name] = absent
+        incomplete = np.zeros(self.size, bool)
+        for absent in lacking.values():
+            incomplete |= absent
+        if lost := int(incomplete.sum()):
+            where = ", ".join(f"{n!r} in {int(a.sum()):,}" for n, a in lacking.items() if a.any())
+            report.note(
+                f"Left out {count(lost)} of {int(rows.sum()):,} with missing values ({where}).",
+                warn=lost > 0.1 * rows.sum(),
+            )
+        return rows & ~incomplete
+
+    def _weights(self, rows: BoolArray, report: Report) -> FloatArray:
+        name, weights = self.roles.weights, rows.astype(float)
+        if name is None:
+            return weights
+        weights[rows] = columns.numbers(self._values(name, rows), "weights")
+        if bad := int(((weights < 0) | np.isinf(weights)).sum()):
+            raise InputError(
+                f"weights: {name!r} is negative or infinite in {count(bad)}. Sampling weights "
+                "must be zero or more: mend those values, or set them to NaN."
+            )
+        if zeros := int((weights[rows] == 0).sum()):
+            report.note(f"Left out {count(zeros)} where the weight {name!r} is zero.")
+        return weights
+
+    def _outcome(self, rows: BoolArray, report: Report) -> tuple[BoolArray, FloatArray]:
+        name, absent = self.roles.outcome, self.missing[self.roles.outcome]
+        if unseen := int((rows & self.selected & absent).sum()):
+            report.warn(
+                f"{name!r} is missing in {count(unseen)} where {self.roles.selected!r} is 1. "
+                "They count as not selected; leave them out if that is wrong."
+            )
+        selected = rows & self.selected & ~absent
+        if not selected.any():
+            raise InputError(
+                f"No one is selected: none of the {count(int(rows.sum()))} has an observed "
+                f"{name!r}. Check the outcome, and that selected is 1 where it is observed."
+            )
+        outcome = np.zeros(self.size)
+        outcome[selected] = seen = columns.numbers(self._values(name, selected), "outcome")
+        if infinite := int(np.isinf(seen).sum()):
+            raise InputError(
+                f"{name!r} is infinite in {count(infinite)} among the selected, as the log of zero "
+                "would be. If those people have no wage, set it to NaN or mark them as not selected."
+            )
+        if self.roles.selected is None:
+            _warn_of_codes(name, seen, report)
+        return selected, outcome
+
+    def _check_arms(self, rows: BoolArray, selected: BoolArray) -> None:
+        roles = self.roles
+        if roles.treatment is None:
+            return
+        arms = zip(roles.contrast or (1, 0), (self.treated, ~self.treated), strict=True)
+        for value, members in arms:
+            if not (members & selected).any():
+                size = int((members & rows).sum())
+                found = f"none of those {count(size)} is selected" if size else "there are none"
+                raise InputError(
+                    f"The comparison needs observed outcomes where {roles.treatment!r} is "
+                    f"{plain_value(value)!r}, and {found}. Check the {roles.arm_word}'s coding "
+                    "and which rows were passed."
+                )
+
+    def _designs(self, keep: BoolArray, selected: BoolArray, report: Report) -> dict[str, Any]:
+        designs: dict[str, Any] = {"variables": []}
+        for block in self.blocks:
+            rows = selected if block.role in self.workers_only else keep
+            clean = {
+                name: columns.regressor(self._values(name, rows), block.role, report)
+                for name in block.columns
+            }
+            design = block.design(clean, int(rows.sum()))
+            designs["variables"].append(Variables(block, clean, rows[keep]))
+            if design and block.role != "instruments":
+                kept = independent(design.values)
+                note_redundant(design, kept, block.role, report)
+                design = design.keep(kept)
+            designs[block.role] = design if rows is keep else _pad(design, selected[keep])
+        if designs["instruments"]:
+            rows = selected[keep] if "instruments" in self.workers_only else keep[keep]
+            earlier = Design.column("", self.treated[keep]) + designs["covariates"]
+            designs["instruments"] = _excluded(designs["instruments"], earlier, rows, report)
+        return designs
+
+    def _subgroups(self, rows: BoolArray) -> pd.Categorical | None:
+        name = self.roles.subgroups
+        if name is None:
+            return None
+        column = self._values(name, rows)
+        values = columns.levels_of(column)
+        enforce("by_groups", len(values), f"subgroups: {name!r} has {len(values):,} values")
+        return pd.Categorical(column.astype(object), categories=values)
+
+    def _clusters(self, rows: BoolArray) -> IntArray | None:
+        if self.roles.cluster is None:
+            return None
+        # Numbered in order of appearance, so that a cluster's label cannot affect a resample.
+        return pd.factorize(self._values(self.roles.cluster, rows))[0]
+
+
+def _check_frame(data: object) -> None:
+    if not isinstance(data, pd.DataFrame):
+        raise InputError(
+            f"The data must be a pandas DataFrame, not a {type(data).__name__}. Use "
+            "lk.read_data(path) for a file, or convert another table with its to_pandas()."
+        )
+    if len(data) == 0:
+        raise InputError("The data frame has no rows. Check the filter that made it.")
+
+
+def _recorded_only_for(seen: BoolArray, absent: BoolArray, rows: BoolArray) -> bool:
+    """Whether a column is missing for nearly all the unselected, and far less for the selected."""
+    if not absent.any() or not (rows & ~seen).any() or not (rows & seen).any():
+        return False
+    among_others = absent[rows & ~seen].mean()
+    return bool(among_others >= 0.8 and absent[rows & seen].mean() < among_others - 0.4)
+
+
+def _warn_of_codes(name: Column, seen: FloatArray, report: Report) -> None:
+    """Warn of a heap at zero, or at a negative code, that probably stands for "no wage"."""
+    low, high = seen.min(), seen.max()
+    if ((seen == low) | (seen == high)).all():
+        return
+    for code in [0, *([int(low)] if low < 0 and low == int(low) else [])]:
+        heap = int((seen == code).sum())
+        if heap >= max(0.05 * len(seen), 3):
+            report.warn(
+                f"{name!r} is {code or 'zero'} in {count(heap)}, and they count as observed. If "
+                "that stands for no outcome, pass selected= or set those values to NaN."
+            )
+
+
+def _pad(design: Design, rows: BoolArray) -> Design:
+    values = np.zeros((len(rows), len(design)), order="F")
+    values[rows] = design.values
+    return Design(values, design.names, design.terms, design.levels)
+
+
+def _excluded(instruments: Design, earlier: Design, rows: BoolArray, report: Report) -> Design:
+    """The instruments, each of which must add something to the treatment and the covariates."""
+    together = earlier + instruments
+    kept = independent((together if rows.all() else together.take(rows)).values)[len(earlier) :]
+    remaining = instruments.keep(kept)
+    if lost := [term for term in dict.fromkeys(instruments.terms) if term not in remaining.terms]:
+        raise InputError(
+            f"instruments: {listing(lost)} is constant, also a covariate, or a combination of the "
+            "treatment, the covariates and the other instruments, so it adds nothing. An "
+            "instrument must vary, and must be left out of covariates."
+        )
+    note_redundant(instruments, kept, "instruments", report)
+    return remaining

@@ -1,0 +1,132 @@
+"""The checked arrays that every estimator works on."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from labkit.errors import InputError, count, listing, plain_value
+from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
+from labkit.numerics.linear import Basis, whiten
+from labkit.sample import arguments
+from labkit.sample.design import Design
+from labkit.sample.formulas import Block
+from labkit.sample.report import Report
+from labkit.sample.roles import BLOCKS, Column, Roles, given
+
+
+@dataclass(frozen=True)
+class Variables:
+    """The user's columns behind one block of regressors, on the rows where it was built."""
+
+    block: Block
+    columns: Mapping[Column, pd.Series]
+    rows: BoolArray
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Aligned arrays with nothing missing.
+
+    `outcome` is 0 where a row is not selected. `weights` are positive with mean one. `clusters`
+    number the clusters from zero. `positions` are the rows' places in the user's frame. `nobs`
+    counts the usable rows, selected or not, even in a sample that keeps only the selected.
+    """
+
+    roles: Roles
+    outcome: FloatArray
+    treated: BoolArray
+    selected: BoolArray
+    covariates: Design
+    mediators: Design
+    instruments: Design
+    selection_covariates: Design
+    interactions: Design
+    variables: Sequence[Variables]
+    subgroups: pd.Categorical | None
+    weights: FloatArray
+    clusters: IntArray | None
+    positions: IntArray
+    nobs: int
+    report: Report
+
+    def __len__(self) -> int:
+        return len(self.outcome)
+
+    def take(self, rows: BoolArray) -> "Sample":
+        """Some of the rows, with the same report, weights and clusters, and no `variables`."""
+        if rows.all():
+            return self
+        arrays = ("outcome", "treated", "selected", "subgroups", "weights", "clusters", "positions")
+        changes = {name: getattr(self, name).take(rows) for name in BLOCKS}
+        changes |= {n: getattr(self, n)[rows] for n in arrays if getattr(self, n) is not None}
+        return replace(self, variables=(), **changes)
+
+    @property
+    def outcome_name(self) -> str:
+        return str(self.roles.outcome)
+
+    @property
+    def treatment_name(self) -> str:
+        return str(self.roles.treatment)
+
+    def arm_name(self, arm: int) -> str:
+        """An arm in the data's own words: "college = 1", "sex = female"."""
+        value = arm if self.roles.contrast is None else self.roles.contrast[1 - arm]
+        return f"{self.treatment_name} = {plain_value(value)}"
+
+    def treatment(self) -> Design:
+        """The treatment as a regressor; empty if the call has none."""
+        if self.roles.treatment is None:
+            return Design.empty(len(self))
+        return Design.column(self.treatment_name, self.treated)
+
+    def selection_regressors(self) -> Design:
+        """The regressors of the selection equation, with the instruments last."""
+        if self.roles.selection_covariates is None:
+            return Design.join(self.treatment(), self.covariates, self.instruments)
+        return self.selection_covariates + self.instruments
+
+    def basis(self, design: Design, model: str) -> tuple[Basis, Design]:
+        """A basis to fit `model` on, and the design without the columns it found redundant."""
+        basis = whiten(design.values)
+        note_redundant(design, basis.kept, f"the {model}", self.report)
+        return basis, design.keep(basis.kept)
+
+    def support(self, support: tuple[float, float] | None) -> tuple[float, float]:
+        """The outcome's range as the user gave it, checked, or else the observed range."""
+        seen = self.outcome[self.selected]
+        low, high = float(seen.min()), float(seen.max())
+        if support is None:
+            self.report.note(
+                f"The support of {self.outcome_name!r} was taken to be its observed range, "
+                f"{low:.4g} to {high:.4g}. Pass support=(low, high) to set it."
+            )
+            return low, high
+        if not isinstance(support, tuple | list | np.ndarray) or len(support) != 2:
+            raise InputError(f"support must be a pair (low, high), not {support!r}.")
+        arguments.number("The lower end of support", support[0])
+        arguments.number("The upper end of support", support[1], support[0])
+        if outside := int(((seen < support[0]) | (seen > support[1])).sum()):
+            raise InputError(
+                f"{self.outcome_name!r} is outside support=({support[0]:g}, {support[1]:g}) in "
+                f"{count(outside)}: it runs from {low:.6g} to {high:.6g}. Widen the support, or "
+                "censor the outcome first."
+            )
+        return float(support[0]), float(support[1])
+
+
+def note_redundant(design: Design, kept: BoolArray, place: str, report: Report) -> None:
+    """Say which columns were dropped."""
+    if not kept.all():
+        report.note(
+            f"Dropped from {place}, as constant or a combination of other columns: "
+            f"{listing(np.array(design.names)[~kept])}."
+        )
+
+
+def require(roles: Roles, role: str, advice: str) -> None:
+    """Refuse a call that leaves out a block of columns that the method needs."""
+    if not given(getattr(roles, role)):
+        raise InputError(f"This method needs {role}. {advice}")

@@ -1,0 +1,1 @@
+"""Propensity scores: fitting, nesting, trimming and judging them. Internal."""

@@ -1,0 +1,133 @@
+"""The nested score of Huber (2014): a treatment score with the selection score as a regressor."""
+
+from dataclasses import dataclass, replace
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from labkit.errors import EstimationError
+from labkit.numerics.arrays import BoolArray, FloatArray
+from labkit.numerics.binary import BinaryFit, Link
+from labkit.numerics.linear import side_by_side
+from labkit.plots.canvas import Plot
+from labkit.sample.design import Design
+from labkit.sample.sample import Sample
+from labkit.scores.diagnostics import instrument_plot, instrument_strength, judge_weights
+from labkit.scores.fit import Score, selection_score, treatment_score
+
+SELECTION_SCORE = "selection score"
+NEEDS_INSTRUMENT = (
+    "Pass what moves selection but not the outcome. Without an instrument, use ipw or bounds."
+)
+ASSUMPTIONS = (
+    "The treatment is as good as randomly assigned given the covariates.",
+    "The instruments move selection, and are unrelated to the outcome and the unobservables.",
+    "People are selected when one unobservable passes a threshold.",
+    "Overlap: both arms occur at every value of the covariates and the selection score.",
+)
+
+
+@dataclass(frozen=True)
+class NestedScore:
+    """p = P(S = 1 | D, X, Z) on all rows, and pi = P(D = 1 | X, p) on `rows`."""
+
+    selection: Score
+    treatment: Score
+    rows: BoolArray | slice
+    strength: dict[str, float]
+
+    @property
+    def p(self) -> FloatArray:
+        return self.selection.fit.probability
+
+    @property
+    def pi(self) -> FloatArray:
+        return self.treatment.fit.probability
+
+    def refit(self, weights: FloatArray) -> "NestedScore":
+        """Both scores under new weights. Only `p` and `pi` of the answer are up to date."""
+        first = self.selection.fit.refit(weights)
+        second: BinaryFit = self.treatment.fit
+        if self._nests:
+            # The basis is triangular, so p is in its last column only.
+            last = second.design[:, -1] + self._scale * (first.probability - self.p)[self.rows]
+            second = second.refit(weights[self.rows], side_by_side(second.design[:, :-1], last))
+        else:
+            second = second.refit(weights[self.rows])
+        return replace(
+            self,
+            selection=replace(self.selection, fit=first),
+            treatment=replace(self.treatment, fit=second),
+        )
+
+    def propagate(self, on_pi: FloatArray, on_p: FloatArray | None = None) -> FloatArray:
+        """The influence that comes from estimating both scores.
+
+        The arguments are some statistics' derivatives (columns) in each row's pi, and in each
+        row's p where they use it directly.
+        """
+        on_p = np.zeros((len(self.p), on_pi.shape[1])) if on_p is None else on_p.copy()
+        if self._nests:
+            on_p[self.rows] += self._scale * self.treatment.fit.sensitivity_to_last_regressor(on_pi)
+        influence = self.selection.fit.propagate(on_p)
+        influence[self.rows] += self.treatment.fit.propagate(on_pi)
+        return influence
+
+    def judge(
+        self, sample: Sample, reweighted: FloatArray, trim: float
+    ) -> tuple[dict[str, Any], dict[str, Plot], pd.DataFrame]:
+        """Diagnostics, plots, and each row's scores. `reweighted` covers the selected rows."""
+        pi, weight = np.full(len(sample), np.nan), np.zeros(len(sample))
+        pi[self.rows], weight[sample.selected] = self.pi, reweighted
+        regressors = self.treatment.regressors.take(sample.selected[self.rows])
+        diagnostics, plots = judge_weights(
+            sample.take(sample.selected), regressors, pi[sample.selected], reweighted, trim
+        )
+        if self._nests:
+            plots["instrument"] = instrument_plot(self.selection, sample, self.strength)
+        by_row = pd.DataFrame(
+            {"p": self.p, "pi": pi, "weight": weight}, pd.Index(sample.positions, name="position")
+        )
+        return diagnostics | self.strength, plots, by_row
+
+    @property
+    def _nests(self) -> bool:
+        return bool(self.strength)
+
+    @property
+    def _scale(self) -> float:
+        return float(self.treatment.transform[-1, -1])
+
+
+def nested_score(sample: Sample, link: Link, *, among_selected: bool = False) -> NestedScore:
+    """Fit both scores, pi on all rows or on the selected, and test the instruments' strength."""
+    rows = sample.selected if among_selected else slice(None)
+    part = sample.take(sample.selected) if among_selected else sample
+    if sample.selected.all():
+        sample.report.warn(
+            "Everyone is selected, so there is nothing to correct and the instruments were not "
+            "used. If some people have no outcome, keep their rows in the data."
+        )
+        certain = selection_score(sample, Design.empty(len(sample)), link, may_reach_one=True)
+        return NestedScore(certain, treatment_score(part, part.covariates, link), rows, {})
+    selection = selection_score(sample, sample.selection_regressors(), link)
+    strength = instrument_strength(selection, sample)
+    regressors = part.covariates + Design.column(SELECTION_SCORE, selection.fit.probability[rows])
+    try:
+        treatment = treatment_score(part, regressors, link)
+    except EstimationError as error:
+        treatment_score(part, part.covariates, link)  # Raises if the covariates are the cause.
+        raise EstimationError(
+            f"The covariates and the selection score together separate {sample.arm_name(1)} from "
+            f"{sample.arm_name(0)} perfectly, so there is no overlap. {sample.treatment_name!r} "
+            "moves selection more than the instruments do. Find a stronger, continuous "
+            "instrument, or use bounds."
+        ) from error
+    if treatment.regressors.names[-1:] != (SELECTION_SCORE,):
+        raise EstimationError(
+            "The selection score is a combination of the covariates, so it cannot correct for "
+            "anything. The instruments must move selection."
+        )
+    return NestedScore(selection, treatment, rows, strength)
