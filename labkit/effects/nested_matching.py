@@ -161,11 +161,14 @@ def _outcome_variance(score: FloatArray, seen: Sample, neighbors: int) -> FloatA
     return variance
 
 
-def _abadie_imbens(matches: _Matches, outcome_variance: FloatArray) -> float:
-    """The spread of the contrasts, plus what reusing a row as a match adds."""
-    spread = np.sum((matches.own * (matches.contrast - matches.effect)) ** 2)
-    reuse = matches.lent * (matches.lent + 2 * matches.own) - matches.lent_squares
-    return float(spread + reuse @ outcome_variance) / matches.own.sum() ** 2
+def _abadie_imbens(matches: _Matches, outcome_variance: FloatArray, rows: FloatArray) -> float:
+    """The spread of the contrasts, plus what reusing a row as a match adds.
+
+    `rows` weights the rows that the formula counts. An unmatched one has a contrast of zero.
+    """
+    spread = np.sum((matches.own * matches.contrast - rows * matches.effect) ** 2)
+    reuse = matches.lent * (matches.lent + 2 * rows) - matches.lent_squares
+    return float(spread + reuse @ outcome_variance) / rows.sum() ** 2
 
 
 def _linear_form(matches: _Matches, score: FloatArray, seen: Sample) -> FloatArray:
@@ -180,16 +183,21 @@ def _linear_form(matches: _Matches, score: FloatArray, seen: Sample) -> FloatArr
     return parts / matches.own.sum() / seen.weights
 
 
-def _analytic(matches: _Matches, score: FloatArray, seen: Sample, neighbors: int) -> Uncertainty:
+def _analytic(
+    matches: _Matches, score: FloatArray, seen: Sample, neighbors: int
+) -> tuple[Uncertainty, float]:
+    """The error over all selected rows, as R's Matching has it, and over the matched alone."""
     check_units(seen)
-    variance = _abadie_imbens(matches, _outcome_variance(score, seen, neighbors))
-    if seen.clusters is None:
-        return Uncertainty(np.array([[variance]]), "Abadie-Imbens")
-    # Clustering multiplies the variance by as much as it multiplies that of the linear form.
-    influence = _linear_form(matches, score, seen)
-    unclustered = np.sum((influence * seen.weights) ** 2) * len(seen) / (len(seen) - 1)
-    inflation = sandwich(influence[:, None], seen) / max(unclustered, 1e-300)
-    return Uncertainty(variance * inflation, f"Abadie-Imbens, clustered by {seen.roles.cluster}")
+    noise = _outcome_variance(score, seen, neighbors)
+    variances = np.array([_abadie_imbens(matches, noise, w) for w in (seen.weights, matches.own)])
+    description = "Abadie-Imbens"
+    if seen.clusters is not None:
+        # Clustering multiplies the variance by as much as it multiplies that of the linear form.
+        influence = _linear_form(matches, score, seen)
+        unclustered = np.sum((influence * seen.weights) ** 2) * len(seen) / (len(seen) - 1)
+        variances *= sandwich(influence[:, None], seen).item() / max(unclustered, 1e-300)
+        description += f", clustered by {seen.roles.cluster}"
+    return Uncertainty(variances[:1, None], description), float(np.sqrt(max(variances[1], 0)))
 
 
 def _fit(
@@ -213,7 +221,14 @@ def _fit(
         return np.array([_match(pi, treated, outcome, mass, neighbors, caliper).effect])  # type: ignore[arg-type]
 
     if inference in ("auto", "analytic"):
-        uncertainty = _analytic(matches, score, seen, neighbors)
+        uncertainty, matched_error = _analytic(matches, score, seen, neighbors)
+        diagnostics["matched_std_error"] = matched_error
+        if matched_error > 1.01 * uncertainty.std_errors[0]:
+            sample.report.note(
+                "As in R's Matching, the standard error counts the rows outside the caliper, which "
+                f"makes it smaller. On the matched rows alone it is {matched_error:.3g}.",
+                warn=matched_error > 1.05 * uncertainty.std_errors[0],
+            )
     elif inference == "none" or isinstance(inference, Subsample):
         uncertainty = quantify(sample, inference, 1, rematch)
     else:
