@@ -2,6 +2,7 @@ from . import datasets as datasets
 from . import dgp as dgp
 from . import panels as panels
 from . import replicate as replicate
+from ._limits import limits as limits
 from .course.checks import check as check
 from .course.checks import solution as solution
 from .dgp._estimator import Estimator as Estimator
@@ -15,7 +16,6 @@ from .errors import EstimationError as EstimationError
 from .errors import InputError as InputError
 from .inference.options import Bootstrap as Bootstrap
 from .inference.options import Subsample as Subsample
-from ._limits import limits as limits
 from .montecarlo.run import monte_carlo as monte_carlo
 from .plots.canvas import figure as figure
 from .results.result import Result as Result

@@ -18,7 +18,7 @@ SHARED = {
         "always added."
     ),
     "weights": "A column of sampling weights, on any scale.",
-    "cluster": "A column that names each row's cluster, the unit of resampling and of the sandwich.",
+    "cluster": "A column naming each row's cluster, the unit of resampling and of the sandwich.",
     "by": "A column, such as the year, for each of whose values there is a separate estimate.",
     "quantiles": "Ranks between 0 and 1 at which to compare the distributions as well.",
     "link": '"probit" or "logit", for the scores.',

@@ -214,4 +214,5 @@ class NonlinearSelection(_Selection):
             object.__setattr__(self, name, tuple(map(float, curve)))
 
     def _mean_outcomes(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
-        return polyval(x, self.treated_curve), polyval(x, self.untreated_curve)
+        one, zero = (polyval(x, curve) for curve in (self.treated_curve, self.untreated_curve))
+        return one.astype(float), zero.astype(float)

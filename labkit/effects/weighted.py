@@ -79,7 +79,7 @@ class Arms:
         return direct, direct * on_pi[:, None], direct * on_p[:, None]
 
     def _summarise(self, weights: FloatArray) -> FloatArray:
-        quantiles = self.ranked.quantiles(weights, self.ranks) if self.ranked else []
+        quantiles = self.ranked.quantiles(weights, self.ranks) if self.ranked else self.ranks
         return np.array([mean(self.outcome, weights), *quantiles])
 
 

@@ -154,7 +154,7 @@ def fit_binary(
 def _rows_with_weight(
     design: FloatArray, signs: FloatArray, weights: FloatArray
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Leave out rows of weight zero where they are so many that the copy pays, as in a subsample."""
+    """Leave out rows of weight zero if they are so many that a copy pays, as in a subsample."""
     active = weights > 0
     if not active.any():
         raise EstimationError("No rows were left to fit a score on.")
@@ -175,7 +175,7 @@ def _newton(
         gradient = (weights * signs * slope) @ design
         step = invert(gram(design, weights * _curvature(margin, slope, link))) @ gradient
         shift = signs * (design @ step)
-        gain = gradient @ step
+        gain = float(gradient @ step)
         if gain < _FIT_TOLERANCE:
             separated = np.abs(shift[weights > 0]).max() > _RUNAWAY
             return coefficients + step, step if separated else None
@@ -214,7 +214,7 @@ def _quasi_newton(
     last_gain = np.inf
     for _ in range(12):
         step = bread @ gradient
-        gain = gradient @ step
+        gain = float(gradient @ step)
         if gain < tolerance:
             return coefficients + step
         if not gain < 0.5 * last_gain:

@@ -96,4 +96,4 @@ def instrument(
         title=f"Instrument strength: F = {statistic:.1f}",
     )  # fmt: skip
     style.legend_below(ax)
-    return f"Across the instruments, the share selected runs from {seen.min():.0%} to {seen.max():.0%}."
+    return f"The instruments move selection from {seen.min():.0%} to {seen.max():.0%}."

@@ -23,7 +23,7 @@ _LATEX = {
     "≥": r"$\geq$",
     "≈": r"$\approx$",
     **{
-        letter: "$\\" + unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda") + "$"
+        letter: f"$\\{unicodedata.name(letter).split()[-1].lower().replace('lamda', 'lambda')}$"
         for letter in "αβγδεζηθικλμνξπρστυφχψω"
     },
     **dict(zip("ΓΔΘΛΠΣΦΨΩ", (

@@ -80,7 +80,7 @@ class Result(Exportable):
         for value, group in self.groups.items():
             if kind in group.plot_kinds and kind not in self.plot_kinds:
                 raise InputError(
-                    f"With by, draw {kind!r} for one value: result.groups[{value!r}].plot({kind!r})."
+                    f"With by, draw it for one value: result.groups[{value!r}].plot({kind!r})."
                 )
         arguments.one_of("kind", kind, self._plots)
         return show(self._plots[kind], ax)

@@ -117,6 +117,7 @@ class Source:
             "selected": roles.selected,
         }
         core = {role: name for role, name in core.items() if name is not None}
+        others: list[tuple[str, tuple[Column, ...]]]
         others = [(role, (name,)) for role, name in [*core.items(), ("by", roles.by)]]
         others += [(block.role, block.columns) for block in self.blocks]
         for role, name in core.items():
@@ -196,7 +197,7 @@ class Source:
         if infinite := int(np.isinf(seen).sum()):
             raise InputError(
                 f"{name!r} is infinite in {count(infinite)} among the selected, as the log of zero "
-                "would be. If those people have no wage, set it to NaN or mark them as not selected."
+                "would be. If those people have no wage, set it to NaN or mark them unselected."
             )
         if self.roles.selected is None:
             _warn_of_codes(name, seen, report)

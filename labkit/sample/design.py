@@ -66,7 +66,7 @@ class Design:
         for term, labels in self.levels.items():
             in_term = np.array([own == term for own in self.terms])
             if in_term.sum() == len(labels) - 1:
-                yield f"{term!r} is {labels[0]!r}", ~self.values[:, in_term].any(axis=1)
+                yield f"{term!r} is {labels[0]!r}", self.values[:, in_term].sum(axis=1) == 0
         for name, term, values in zip(self.names, self.terms, self.values.T, strict=True):
             if term in self.levels:
                 yield f"{term!r} is {name[len(term) + 3 : -1]!r}", values == 1

@@ -1,7 +1,6 @@
 """The nested score of Huber (2014): a treatment score with the selection score as a regressor."""
 
 from dataclasses import dataclass, replace
-
 from typing import Any
 
 import numpy as np

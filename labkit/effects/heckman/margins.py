@@ -96,7 +96,8 @@ class Margins:
     def _means(self, changers: Sequence[Any], move: _Move, value: Any) -> FloatArray:
         """The three means with one variable changed, each followed by its gradient."""
         sample = self.sample
-        changed, known = {}, np.ones(len(sample), bool)
+        changed: dict[str, FloatArray] = {}
+        known = np.ones(len(sample), bool)
         for part, change in changers:
             known &= part.rows
             if move.name in part.columns:
