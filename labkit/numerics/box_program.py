@@ -55,7 +55,7 @@ def maximise(
 
     def plan(priority: FloatArray) -> _Plan:
         x = fill(priority, room, amount)
-        return _Plan(x, gain @ x, load @ x - target)
+        return _Plan(x, float(gain @ x), float(load @ x - target))
 
     # Aiming a hair inside the range of attainable loads keeps the price finite when the start is
     # at one end of it.
