@@ -226,7 +226,7 @@ def _fit(
         if matched_error > 1.01 * uncertainty.std_errors[0]:
             sample.report.note(
                 "As in R's Matching, the standard error counts the rows outside the caliper, which "
-                f"makes it smaller. On the matched rows alone it is {matched_error:.3g}.",
+                f"makes it too small. Report {matched_error:.3g}, from the matched rows alone.",
                 warn=matched_error > 1.05 * uncertainty.std_errors[0],
             )
     elif inference == "none" or isinstance(inference, Subsample):
