@@ -3,11 +3,16 @@ from . import dgp as dgp
 from . import panels as panels
 from . import replicate as replicate
 from ._limits import limits as limits
+from .bounds.breakdown import mediation_breakdown as mediation_breakdown
+from .bounds.calibration import calibrate_epsilon as calibrate_epsilon
+from .bounds.mediation import mediation_bounds as mediation_bounds
+from .bounds.mediation_table import mediation_table as mediation_table
 from .course.checks import check as check
 from .course.checks import solution as solution
 from .dgp._estimator import Estimator as Estimator
 from .effects.heckman.call import heckman as heckman
 from .effects.ipw import ipw as ipw
+from .effects.mediation import mediation as mediation
 from .effects.naive import naive as naive
 from .effects.nested_ipw import nested_ipw as nested_ipw
 from .effects.nested_matching import nested_matching as nested_matching
