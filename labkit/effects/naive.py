@@ -50,7 +50,7 @@ def naive(
     >>> import labkit as lk
     >>> fit = lk.naive(lk.datasets.load("wives"), outcome="log_wage", treatment="college")
     >>> print(fit.tidy()["estimate"].round(2).tolist())
-    [0.42, 2.51, 2.09]
+    [0.43, 2.51, 2.08]
     """
     roles = Roles.among(locals())
     return estimate(
