@@ -32,7 +32,7 @@ def overlap(
     if trim:
         ax.axvspan(0, trim, color=style.GREY, alpha=0.3, linewidth=0, label="trimmed")
         ax.axvspan(1 - trim, 1, color=style.GREY, alpha=0.3, linewidth=0)
-    ax.yaxis.set_major_formatter(lambda share, _: f"{abs(share):.0%}")
+    ax.yaxis.set_major_formatter(lambda share, _: f"{100 * abs(share):.3g}%")
     ax.set(xlim=(0, 1), xlabel=style.plain(label), ylabel="Share of the arm", title="Overlap")
     style.legend_below(ax)
     ranges = [
