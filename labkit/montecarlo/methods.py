@@ -131,7 +131,7 @@ def _method(world: World, name: str, estimator: Estimator, inference: Inference)
     given = estimator.method
     function = getattr(labkit, given, None) if isinstance(given, str) else given
     if not callable(function):
-        raise InputError(f"{given!r} is no labkit function. {did_you_mean(given, labkit.__all__)}")
+        raise InputError(f"{given!r} is no labkit function. {did_you_mean(given, dir(labkit))}")
     signature = inspect.signature(function)
     try:
         signature.bind(None, **estimator.arguments)

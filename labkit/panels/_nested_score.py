@@ -70,8 +70,9 @@ class _NestedScore(SimulatedPanel):
         return [
             f"The true effect is {truth:.2f}, and the nested score gives "
             f"{view.row('result')['estimate']:.2f}. The instrument's F is "
-            f"{found.get('instrument_f', np.nan):,.0f}. The {found['selected']:,} selected count as "
-            f"{found['effective_size_1']:,.0f} treated and {found['effective_size_0']:,.0f} untreated."
+            f"{found.get('instrument_f', np.nan):,.0f}. The {found['selected']:,} count as "
+            f"{found['effective_size_1']:,.0f} treated and "
+            f"{found['effective_size_0']:,.0f} untreated."
         ]
 
     def _draw_unobservable(self, ax: Axes, view: View) -> None:

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import labkit as lk
 
-pytestmark = pytest.mark.filterwarnings("ignore::labkit.LabkitWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::labkit.AssumptionWarning")
 
 TARGETS = ["selected", "population", "always_selected", "treated_selected", "compliers"]
 CALLS = {

@@ -7,7 +7,7 @@ import pytest
 
 import labkit as lk
 
-pytestmark = pytest.mark.filterwarnings("ignore::labkit.LabkitWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::labkit.AssumptionWarning")
 
 CASES = json.loads(Path(__file__).with_name("known_values.json").read_text())
 VALUES = ("estimate", "std_error")

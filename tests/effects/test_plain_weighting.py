@@ -7,7 +7,7 @@ import statsmodels.formula.api as smf
 
 import labkit as lk
 
-pytestmark = pytest.mark.filterwarnings("ignore::labkit.LabkitWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::labkit.AssumptionWarning")
 
 ROLES = {"outcome": "y", "treatment": "d", "covariates": "x", "weights": "w"}
 TARGETS = ["selected", "population", "always_selected", "treated_selected", "compliers"]

@@ -5,7 +5,7 @@ import pytest
 
 import labkit as lk
 
-pytestmark = pytest.mark.filterwarnings("ignore::labkit.LabkitWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::labkit.AssumptionWarning")
 
 ROLES = {"outcome": "y", "treatment": "d", "covariates": "x"}
 TARGETS = ["selected", "population", "always_selected", "treated_selected", "compliers"]
