@@ -107,7 +107,10 @@ def simulate(
     draws = pd.DataFrame([row for rows in outputs for row in rows], columns=_COLUMNS)
     reach = critical_value(level) * draws["std_error"]
     covered = ((draws["estimate"] - draws["truth"]).abs() <= reach).astype(float)
-    draws.insert(_COLUMNS.index("error"), "covered", covered.where(reach.notna()))
+    at = _COLUMNS.index("error")
+    draws.insert(at, "covered", covered.where(reach.notna()))
+    draws.insert(at, "ci_upper", draws["estimate"] + reach)
+    draws.insert(at, "ci_lower", draws["estimate"] - reach)
     return draws
 
 

@@ -72,6 +72,8 @@ def figure(
 
     from labkit.plots.picture import Picture
 
+    # Start the backend first: leaving the theme would undo a notebook's switch to interactive mode.
+    pyplot.draw_if_interactive()
     with theme():
         size = size or (6.8 if columns == 1 else 9.2, 3.9)
         picture: Any = pyplot.figure(FigureClass=Picture, figsize=size, layout="constrained")
