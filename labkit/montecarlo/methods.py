@@ -143,7 +143,7 @@ def _method(world: World, name: str, estimator: Estimator, inference: Inference)
         raise InputError(
             f"The truth for {name!r} is unknown: {error}. Use lk.Estimator(method, truth={{...}})."
         ) from None
-    ours = getattr(function, "__module__", "").startswith("labkit.")
+    ours = str(getattr(function, "__module__", "")).startswith("labkit.")
     free = ours and "inference" in signature.parameters and "inference" not in estimator.arguments
     chosen = inference if free else None
     return Method(name, function, dict(estimator.arguments), dict(estimator.row), truth, chosen)
