@@ -25,7 +25,8 @@ def test_nested_ipw_finds_each_targets_own_effect(target):
 
 
 def test_nested_ipw_finds_the_compliers_effect():
-    world = lk.dgp.LinearSelection(selection_d=1.0, selection_z=2.0, treatment_x=0.0)
+    # The treatment score's model holds only where p is nearly linear in the selection index.
+    world = lk.dgp.LinearSelection(selection_d=0.5, selection_z=0.75, treatment_x=0.0)
     fit = lk.nested_ipw(world.sample(N, seed=1), **ROLES, instruments="z", target="compliers")
     assert_recovers(fit.tidy().iloc[0], world.truth("compliers"), 0.15)
 
