@@ -137,7 +137,6 @@ class Panel(ABC):
                 self.figure.alt = "An empty picture."
                 sentences = [str(error)]
             self._image.value = self.figure.png()
-        self._image.tooltip = self.figure.alt
         self._progress.layout.display = "none"
         self._say(sentences)
 
