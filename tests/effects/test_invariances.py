@@ -7,8 +7,6 @@ from hypothesis import strategies as st
 
 import labkit as lk
 
-pytestmark = pytest.mark.filterwarnings("ignore::labkit.AssumptionWarning")
-
 TARGETS = ["selected", "population", "always_selected", "treated_selected", "compliers"]
 CALLS = {
     **{f"ipw {target}": ("ipw", {"target": target}) for target in TARGETS[:2]},

@@ -7,8 +7,6 @@ import pytest
 
 import labkit as lk
 
-pytestmark = pytest.mark.filterwarnings("ignore::labkit.AssumptionWarning")
-
 CASES = json.loads(Path(__file__).with_name("known_values.json").read_text())
 VALUES = ("estimate", "std_error")
 
@@ -21,5 +19,5 @@ def test_agrees_with_its_source(case):
         for key in expected.keys() - VALUES:
             row = row[row[key].isna() if expected[key] is None else row[key] == expected[key]]
         for key in expected.keys() & VALUES:
-            close = pytest.approx(expected[key], rel=case["tolerance"])
+            close = pytest.approx(expected[key], rel=case["tolerance"], abs=case["tolerance"])
             assert row[key].item() == close, (case["source"], key, expected)

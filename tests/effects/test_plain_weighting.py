@@ -7,8 +7,6 @@ import statsmodels.formula.api as smf
 
 import labkit as lk
 
-pytestmark = pytest.mark.filterwarnings("ignore::labkit.AssumptionWarning")
-
 ROLES = {"outcome": "y", "treatment": "d", "covariates": "x", "weights": "w"}
 TARGETS = ["selected", "population", "always_selected", "treated_selected", "compliers"]
 OPTIONS = [("probit", 0, "clip"), ("logit", 0.25, "clip"), ("probit", 0.25, "drop")]

@@ -4,8 +4,6 @@ import pytest
 
 import labkit as lk
 
-pytestmark = pytest.mark.filterwarnings("ignore::labkit.AssumptionWarning")
-
 ROLES = {"outcome": "y", "treatment": "d", "covariates": "x"}
 N = 100_000
 

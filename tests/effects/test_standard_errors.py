@@ -5,8 +5,6 @@ import pytest
 
 import labkit as lk
 
-pytestmark = pytest.mark.filterwarnings("ignore::labkit.AssumptionWarning")
-
 ROLES = {"outcome": "y", "treatment": "d", "covariates": "x"}
 TARGETS = ["selected", "population", "always_selected", "treated_selected", "compliers"]
 TRIMS = [{"trim": 0}, {"trim": 0.25}, {"trim": 0.25, "trim_rule": "drop", "link": "logit"}]
