@@ -52,7 +52,7 @@ class _NestedScore(SimulatedPanel):
             self._draw_unobservable(left, view)
         elif self.result is not None:
             self.result.plot("overlap", ax=left)
-            left.set(ylim=(-0.25, 0.25), xlabel="Nested treatment score π, among the selected")
+            left.set(ylim=(-0.25, 0.25), xlabel="Nested score π (bars cut at 25%)")
         else:
             left.set(xlim=(0, 1), ylim=(-0.25, 0.25), yticks=[], title="No overlap")
         rows = {
