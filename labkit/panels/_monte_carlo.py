@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from labkit.dgp._selection import LinearSelection, NonlinearSelection
 from labkit.dgp._world import World
+from labkit.inference.intervals import critical_value
 from labkit.panels._code import Call, literal
 from labkit.panels._controls import choice, sample_size, slider
 from labkit.panels._panel import Panel
@@ -66,7 +67,7 @@ class _MonteCarlo(SimulatedPanel):
         limits = (-0.5, 2.5) if view.settings.world == "linear" else (0, 13)
         truth, draws = view.world.truth(), self.result.draws
         _draw_estimates(left, draws, limits)
-        _draw_intervals(right, draws, truth, view.settings)
+        _draw_intervals(right, draws, view.settings)
         for ax in (left, right):
             style.mark_truth(ax, truth)
             ax.set(xlim=limits, xlabel="Effect among the selected")
@@ -94,14 +95,15 @@ def _draw_estimates(ax: Axes, draws: pd.DataFrame, limits: tuple[float, float]) 
     ax.set(ylim=(len(_ESTIMATORS) - 0.5, -0.5), title="One dot for each sample")
 
 
-def _draw_intervals(ax: Axes, draws: pd.DataFrame, truth: float, settings: SimpleNamespace) -> None:
+def _draw_intervals(ax: Axes, draws: pd.DataFrame, settings: SimpleNamespace) -> None:
     label, tint = _ESTIMATORS[settings.shown]
     first = draws[draws["estimator"] == settings.shown].head(50)
-    lower, upper = first["ci_lower"].to_numpy(), first["ci_upper"].to_numpy()
+    reach = critical_value(0.95) * first["std_error"]
+    lower, upper = (first["estimate"] - reach).to_numpy(), (first["estimate"] + reach).to_numpy()
     places = np.arange(1, len(first) + 1)
     ax.hlines(places, lower, upper, color=tint, linewidth=1.4)
     if settings.reveal:
-        miss = (lower > truth) | (upper < truth)
+        miss = (first["covered"] == 0).to_numpy()
         ax.hlines(places[miss], lower[miss], upper[miss], color=style.RED, linewidth=2.6,
                   label=f"{miss.sum()} of {len(first)} miss")  # fmt: skip
     ax.set(ylim=(51, 0), ylabel="Sample", title=f"{label}: the first 95% intervals")

@@ -148,27 +148,27 @@ def exercise_4() -> Choice:
 def _draws(seed: int) -> pd.DataFrame:
     world = lk.dgp.LinearSelection(treatment_x=0.1 + 0.2 * np.random.default_rng(seed).random())
     study = lk.monte_carlo(world, estimators=["naive"], n=700, replications=100, seed=seed)
-    return study.draws[["estimate", "ci_lower", "ci_upper"]]
+    return study.draws[["estimate", "std_error"]]
 
 
 @problem(
     question=(
-        "Each row of `data` is one replication of a Monte Carlo study: an `estimate`, and its 95% "
-        "interval from `ci_lower` to `ci_upper`. The true effect is 1. Give the bias, the mean "
-        "squared error and the coverage (as a share), in that order and to three decimals."
+        "Each row of `data` is one replication of a Monte Carlo study: an `estimate` and its "
+        "`std_error`. The true effect is 1. Give the bias, the mean squared error and the share of "
+        "intervals (1.96 standard errors each way) that cover, in that order, to three decimals."
     ),
     data=_draws,
     solution="Each is a mean over the rows: of the error, of its square, and of whether it covers.",
     code="""
     error = data.estimate - 1
-    covers = (data.ci_lower <= 1) & (data.ci_upper >= 1)
+    covers = error.abs() <= 1.96 * data.std_error
     answer = (error.mean(), (error**2).mean(), covers.mean())
     """,
 )
 def problem_set(data: pd.DataFrame) -> Numbers:
     error = data["estimate"] - 1
     bias, mse = error.mean(), (error**2).mean()
-    coverage = ((data["ci_lower"] <= 1) & (data["ci_upper"] >= 1)).mean()
+    coverage = (error.abs() <= 1.96 * data["std_error"]).mean()
     return Numbers(
         (bias, mse, coverage),
         hint="Measure each error from the truth, 1, and average over the rows.",
