@@ -1,84 +1,127 @@
-"""Lesson 00: whose wages we see."""
+"""Lesson 00: whose wages do we see?"""
 
 import pandas as pd
+from scipy.stats import norm
 
 import labkit as lk
 from labkit.course.exercise import exercise, problem
 from labkit.course.keys import Choice, Numbers
 
 
-def _mean_seen(wage: pd.Series) -> Numbers:
-    return Numbers(
-        wage.mean(),
-        hint="Average over the workers.",
-        mistakes={"An unseen wage is not a wage of zero.": wage.fillna(0).mean()},
-        tolerance=0.005,
-    )
-
-
 @exercise(
     solution=r"""
-    Treated workers pass a lower cut on $V$, so their mean $V$ is lower. With $\rho < 0$ their
-    mean $U$ is higher, and the gap overstates the effect.
+    Write $U = \rho \sigma V + e$, with $e$ independent of $V$. Since $\phi'(v) = -v \phi(v)$,
+    the integral of $v \phi(v)$ from $-c$ upwards is $\phi(c)$. Divide by $P(V > -c) = \Phi(c)$ to
+    get $E[U \mid V > -c] = \rho \sigma \lambda(c)$. The trained have $c = 1$ and the untrained
+    $c = -0.5$, so the naive difference tends to $0.3 + 0.4 [\lambda(1) - \lambda(-0.5)]$, which is
+    negative.
     """,
-    code='answer = "a"',
+    code="""
+    from scipy.stats import norm
+
+    trained, untrained = (norm.pdf(c) / norm.cdf(c) for c in (1, -0.5))
+    answer = 0.3 + 0.8 * 0.5 * (trained - untrained)
+    """,
 )
-def exercise_1() -> Choice:
-    return Choice(
-        "a",
-        {
-            "b": "That is the sign for a positive correlation.",
-            "c": "Do the two arms pass the same cut?",
+def exercise_1() -> Numbers:
+    gap = norm.pdf(1) / norm.cdf(1) - norm.pdf(-0.5) / norm.cdf(-0.5)
+    return Numbers(
+        0.3 + 0.4 * gap,
+        hint=r"The trained work if $V > -1$, and the untrained if $V > 0.5$.",
+        mistakes={
+            "That is the bias. Add the effect.": 0.4 * gap,
+            r"The slope of $U$ on $V$ is $\rho \sigma$, not $\rho$.": 0.3 + 0.8 * gap,
+            "Subtract the untrained from the trained.": 0.3 - 0.4 * gap,
         },
     )
 
 
 @exercise(
     solution=r"""
-    pandas leaves out the missing wages, so the mean describes workers only.
+    $E[Y] = P(S = 1) E[Y \mid S = 1] + P(S = 0) E[Y \mid S = 0]$. If the last mean is the workers'
+    less $\delta$, an arm's mean falls by $\delta P(S = 0)$. More women without college are out of
+    work, so their mean falls further and the gap widens.
     """,
     code="""
     import labkit as lk
 
-    answer = lk.datasets.load("mroz").wage.mean()
+    mroz = lk.datasets.load("mroz")
+    arms = mroz.groupby(mroz.educ > 12)[["lwage", "inlf"]].mean()
+    offers = arms.lwage - 0.5 * (1 - arms.inlf)
+    answer = offers[True] - offers[False]
     """,
 )
 def exercise_2() -> Numbers:
-    return _mean_seen(lk.datasets.load("mroz")["wage"])
-
-
-@exercise(
-    solution=r"""
-    With no effect on selection, both arms pass the same cut and the two bias terms cancel.
-    """,
-    code='answer = "c"',
-)
-def exercise_3() -> Choice:
-    return Choice(
-        "c",
-        {
-            "a": "More data narrow the interval around the same wrong value.",
-            "b": "That changes the sign of the bias.",
+    mroz = lk.datasets.load("mroz")
+    gaps = mroz[mroz.educ > 12].mean() - mroz[mroz.educ <= 12].mean()
+    return Numbers(
+        gaps.lwage + 0.5 * gaps.inlf,
+        hint="In each group, average the workers' and the others' means by their shares.",
+        mistakes={
+            "That is the gap among workers. Only the others' offers are lower.": gaps.lwage,
+            "A mean falls by 0.5 times the share who do *not* work.": gaps.lwage - 0.5 * gaps.inlf,
         },
     )
 
 
-def _data(seed: int) -> pd.DataFrame:
-    return lk.dgp.LinearSelection(selection_d=2.0, selection_z=2.0).sample(1500, seed)
+@exercise(
+    solution=r"""
+    With $\gamma_D = 0$ the same kinds of people work in both arms. Each arm's workers have offers
+    above the arm's mean, by the same amount, so the excess cancels in the difference. That it is
+    then everyone's effect relies on the effect being the same for all.
+    """,
+    code="""
+    import labkit as lk
+
+    world = lk.dgp.LinearSelection(
+        intercept=2.0, effect=0.3, outcome_x=0.3, sigma=0.5, treatment_x=0.0, rho=0.8,
+        selection_intercept=-0.5, selection_d=0.0, selection_x=0.8, selection_z=0.0,
+        selection_sigma=1.0,
+    )
+    data = world.sample(100_000, seed=1)
+    print(lk.naive(data, outcome="y", treatment="d", selected="s"))
+    answer = "b"
+    """,
+)
+def exercise_3() -> Choice:
+    return Choice(
+        "b",
+        {
+            "a": "Compare `outcome_0` with the true mean offer, 2. Who works?",
+            "c": "Both means are too high. Is one further off than the other?",
+        },
+    )
+
+
+def experiment(seed: int) -> pd.DataFrame:
+    world = lk.dgp.LinearSelection(
+        intercept=2.0, effect=0.3, outcome_x=0.3, sigma=0.5, treatment_x=0.0, rho=0.8,
+        selection_intercept=-0.5, selection_d=1.5, selection_x=0.8, selection_z=0.0,
+        selection_sigma=1.0,
+    )  # fmt: skip
+    return world.sample(600, seed=seed, reveal=True)[["y", "d", "s", "y_latent"]]
 
 
 @problem(
     question="""
-    `data` is simulated: outcome `y`, treatment `d`, covariate `x` and instrument `z`.
-    What is the mean of `y` among the selected, to three decimals?
+    `data` is a simulated experiment: `d` is 1 for the trained, `s` is 1 for those who work, `y` is
+    the log wage of a worker, and `y_latent` is everyone's log wage offer. By how much does
+    selection move the estimate? Give the naive difference in mean log wages (trained minus
+    untrained) less the same difference in offers, to three decimals.
     """,
-    data=_data,
-    solution="Average over those whose outcome is seen.",
+    data=experiment,
+    solution="Take each column's mean by arm. pandas leaves the unseen wages out of a mean.",
     code="""
-    import labkit as lk
-
-    answer = data.y.mean()
+    means = data.groupby("d")[["y", "y_latent"]].mean()
+    gaps = means.loc[1] - means.loc[0]
+    answer = gaps.y - gaps.y_latent
     """,
 )
 def problem_set(data: pd.DataFrame) -> Numbers:
-    return _mean_seen(data["y"])
+    gaps = data[data.d == 1].mean() - data[data.d == 0].mean()
+    return Numbers(
+        gaps.y - gaps.y_latent,
+        hint="Compare the arms twice: the workers in `y`, and everyone in `y_latent`.",
+        mistakes={"That is the naive difference. Subtract the difference in offers.": gaps.y},
+        tolerance=0.001,
+    )
