@@ -135,7 +135,7 @@ def _thinned(sample: Sample, reweighted: Sequence[FloatArray]) -> list[Sample]:
     """The selected rows under each set of final weights that leaves an arm few of them."""
     treated = sample.treated[sample.selected]
     return [
-        replace(sample.take(sample.selected), weights=weights)
+        replace(sample.without_regressors().take(sample.selected), weights=weights)
         for weights in reweighted
         if min(effective_size(weights[rows]) for rows in (treated, ~treated)) < FEW_AFTER_WEIGHTING
     ]

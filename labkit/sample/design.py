@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -21,9 +22,12 @@ class Design:
     `levels` has the labels of each plain factor, starting with the base, which has no column.
     `factors` has each row's category in every factor, and in every interaction of factors.
     `values` is `Factored` only for a method that has asked for that.
+
+    A joined design has `stored` the matrices that it was made from, and copies them into one only
+    when its `values` are asked for.
     """
 
-    values: Matrix
+    stored: Matrix | tuple[Matrix, ...]
     names: tuple[str, ...] = ()
     terms: tuple[str, ...] = ()
     levels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
@@ -43,12 +47,28 @@ class Design:
         if len(filled) == 1:
             return filled[0]
         return cls(
-            side_by_side(*(design.values for design in filled)),
+            tuple(part for design in filled for part in design._parts),
             tuple(name for design in filled for name in design.names),
             tuple(term for design in filled for term in design.terms),
             {term: labels for design in filled for term, labels in design.levels.items()},
             {term: codes for design in filled for term, codes in design.factors.items()},
         )
+
+    @cached_property
+    def values(self) -> Matrix:
+        return side_by_side(*self.stored) if isinstance(self.stored, tuple) else self.stored
+
+    @property
+    def _parts(self) -> tuple[Matrix, ...]:
+        return self.stored if isinstance(self.stored, tuple) else (self.stored,)
+
+    def light(self) -> "Design":
+        """The same design, without any copy that `values` has made."""
+        return replace(self)
+
+    def solid(self) -> "Design":
+        """The same design in one matrix, which lets go of the parts."""
+        return replace(self, stored=self.values)
 
     def __len__(self) -> int:
         """The number of columns, so that an empty design is false."""
@@ -59,12 +79,14 @@ class Design:
 
     def take(self, rows: BoolArray) -> "Design":
         factors = {term: codes.take(rows) for term, codes in self.factors.items()}
-        return replace(self, values=take_rows(self.values, rows), factors=factors)
+        parts = [take_rows(part, rows) for part in self._parts]
+        values = parts[0] if len(parts) == 1 else side_by_side(*parts)
+        return replace(self, stored=values, factors=factors)
 
     def on_all_rows(self, rows: BoolArray) -> "Design":
         """Undo `take`, with zeros in the other rows."""
         factors = {term: codes.on_all_rows(rows) for term, codes in self.factors.items()}
-        return replace(self, values=on_all_rows(self.values, rows), factors=factors)
+        return replace(self, stored=on_all_rows(self.values, rows), factors=factors)
 
     def keep(self, columns: BoolArray) -> "Design":
         if columns.all():
@@ -74,7 +96,10 @@ class Design:
         levels = {term: labels for term, labels in self.levels.items() if term in terms}
         factors = {term: codes for term, codes in self.factors.items() if term in terms}
         names = tuple(self.names[j] for j in chosen)
-        return Design(self.values[:, columns], names, terms, levels, factors)
+        edges = np.cumsum([part.shape[1] for part in self._parts])
+        pairs = zip(self._parts, np.split(columns, edges[:-1]), strict=True)
+        parts = [part if own.all() else part[:, own] for part, own in pairs]
+        return Design(parts[0] if len(parts) == 1 else tuple(parts), names, terms, levels, factors)
 
     def groupings(self) -> dict[str, Categories]:
         """The `factors` by their terms, and every other two-valued column by its name."""

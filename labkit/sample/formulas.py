@@ -46,7 +46,7 @@ class Block:
         found = {name: Width.of_column(clean[name]) for name in self.columns}
         widths.refuse_if_huge(found, rows, self.role, coded=self.coded)
         parts = (expand(clean[name], coded=self.coded) for name in self.columns)
-        return Design.join(Design.empty(rows), *parts)
+        return Design.join(Design.empty(rows), *parts).solid()
 
     def reads(self) -> dict[str, set[str]]:
         """The columns that each term of the formula is made from."""

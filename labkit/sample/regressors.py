@@ -1,6 +1,7 @@
 """The blocks of regressors that a call names become designs with no redundant column."""
 
 from collections.abc import Collection, Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ import pandas as pd
 
 from labkit.errors import EstimationError, InputError, listing
 from labkit.findings import Report
-from labkit.numerics.arrays import BoolArray
+from labkit.numerics.arrays import BoolArray, FloatArray
+from labkit.numerics.factored import Factored
 from labkit.numerics.linear import independent, side_by_side
 from labkit.sample import columns
 from labkit.sample.design import Design
@@ -44,7 +46,6 @@ def build_designs(
             for name in block.columns
         }
         design = block.design(clean, int(rows.sum()))
-        designs["variables"].append(Variables(block, clean, rows))
         if block.role == "instruments" and design:
             earlier = Design.column("", treated) + designs["covariates"]
             design = _excluded(design, earlier if rows.all() else earlier.take(rows), report)
@@ -52,10 +53,24 @@ def build_designs(
             kept = independent(design.values)
             note_redundant(design, kept, block.role, report)
             design = design.keep(kept)
+        designs["variables"].append(Variables(block, _shared(clean, design), rows))
         if not rows.all():
             design = design.on_all_rows(rows)
         designs[block.role] = design
     return designs
+
+
+def _shared(clean: Mapping[Column, pd.Series], design: Design) -> dict[Column, pd.Series]:
+    """The columns, with each that is also a column of the design held once, as a view of it."""
+    values, names = design.values, design.names
+    if isinstance(values, Factored):
+        values, names = values.dense, tuple(compress(names, ~values.coded))
+    views: dict[Column, FloatArray] = dict(zip(names, values.T, strict=True))
+    shared = dict(clean)
+    for name, column in clean.items():
+        if column.dtype == float and np.array_equal(views.get(name, ()), column.to_numpy()):
+            shared[name] = pd.Series(views[name], name=column.name, copy=False)
+    return shared
 
 
 def refuse_absorbed_treatment(sample: Sample) -> None:

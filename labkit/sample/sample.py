@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -86,6 +87,11 @@ class Sample:
         own = [part for part in self.variables if np.array_equal(part.rows, rows)]
         variables = [replace(part, rows=rows[rows]) for part in own]
         return replace(self, variables=variables, **changes)
+
+    def without_regressors(self) -> "Sample":
+        """The outcomes, arms and design of sampling alone, of which some rows are cheap to take."""
+        none: dict[str, Any] = dict.fromkeys(BLOCKS, Design.empty(len(self)))
+        return replace(self, variables=(), **none)
 
     @property
     def outcome_name(self) -> str:

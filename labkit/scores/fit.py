@@ -107,8 +107,12 @@ def _fit(sample: Sample, response: _Response, design: Design, link: Link) -> Sco
     if separation.pure_categories(design.factors, response.values, response.fatal):
         _ask_to_set_aside(sample, response, design)
     whole = design
-    basis, design = sample.basis(design, response.model)
-    patterns = Patterns.if_few(design.values, response.values)
+    # The fit runs on the basis, so the regressors are side by side only for a moment.
+    joined = design.light()
+    patterns = Patterns.if_few(joined.values, response.values)
+    basis, design = sample.basis(joined, response.model)
+    design = design.light()
+    del joined
     fit = fit_binary(basis.values, response.values, sample.weights, link, patterns)
     if fit.runaway is None or response.may_reach_one:
         separation.warn_of_small_levels(design.factors, link, sample.report)

@@ -47,7 +47,7 @@ def instrument_plot(score: Score, sample: Sample, strength: dict[str, float]) ->
     chosen = np.isin(score.regressors.names, sample.instruments.names)
     return partial(
         weighting.instrument,
-        shift=score.regressors.values[:, chosen] @ score.coefficients[1:][chosen],
+        shift=score.regressors.keep(chosen).values @ score.coefficients[1:][chosen],
         selected=score.fit.signs > 0,
         fitted=score.fit.probability,
         weights=sample.weights,

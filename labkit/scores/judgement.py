@@ -1,7 +1,7 @@
 """What the estimators that weight or match on a treatment score say about their weights."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -11,7 +11,6 @@ from labkit.numerics.arrays import FloatArray
 from labkit.plots.canvas import Plot
 from labkit.results.result import Claim, Result
 from labkit.results.tidy import Estimates
-from labkit.sample.design import Design
 from labkit.sample.sample import Sample
 from labkit.scores.balance import Balance
 from labkit.scores.fit import Score
@@ -71,8 +70,7 @@ def judge(sample: Sample, scores: Scores, weights: Weights) -> Judgement:
     regressors = scores.treatment.regressors
     if not sample.selected.all():
         regressors = regressors.take(sample.selected)
-    # The regressors hold the covariates already, and a copy of them is large.
-    seen = replace(sample, covariates=Design.empty(len(sample)), variables=()).take(sample.selected)
+    seen = sample.without_regressors().take(sample.selected)
     diagnostics, plots = judge_weights(
         seen,
         regressors,

@@ -258,7 +258,7 @@ class _Matched:
 
     @classmethod
     def of(cls, sample: Sample, scores: NestedScore, matching: Matching) -> "_Matched":
-        seen, score = sample.take(sample.selected), scores.pi[sample.selected]
+        seen, score = sample.without_regressors().take(sample.selected), scores.pi[sample.selected]
         matches = matching.match(
             score, treated=seen.treated, outcome=seen.outcome, weights=seen.weights
         )
