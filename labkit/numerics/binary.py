@@ -9,7 +9,7 @@ import numpy as np
 from labkit.errors import EstimationError
 from labkit.numerics.arrays import FloatArray
 from labkit.numerics.factored import Factored, Matrix
-from labkit.numerics.linear import gram, invert, side_by_side, take_rows
+from labkit.numerics.linear import gram, invert, side_by_side, solve, take_rows
 from labkit.numerics.normal import mills, normal_cdf, normal_density
 from labkit.numerics.patterns import Patterns
 
@@ -251,7 +251,7 @@ def _newton(
     slope = _slope(margin, link)
     for _ in range(200):
         gradient = (weights * signs * slope) @ design
-        step = invert(gram(design, weights * _curvature(margin, slope, link))) @ gradient
+        step = solve(gram(design, weights * _curvature(margin, slope, link)), gradient)
         shift = signs * (design @ step)
         gain = float(gradient @ step)
         if gain < FIT_TOLERANCE:

@@ -5,6 +5,7 @@ X'WX, then cost the same for two thousand levels as for one column.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy import sparse
 
 from labkit._limits import enforce
 from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
+from labkit.numerics.sparse_systems import compact
 
 # An array, or a `Factored` that stands in for one.
 Matrix: TypeAlias = FloatArray | Any
@@ -90,6 +92,8 @@ class Factored:
             return self._columns(columns)[rows]
         if isinstance(key, slice) and key == slice(None):
             return self
+        if isinstance(key, slice) and key.step is None:
+            return Factored(self.dense[key], self.dummies[key], self.coded)
         places: IntArray = np.arange(len(self))[key]
         return Factored(np.take(self.dense.T, places, axis=1).T, self.dummies[places], self.coded)
 
@@ -107,8 +111,29 @@ class Factored:
 
     def __mul__(self, column: FloatArray) -> "Factored":
         """Each row times its own number."""
-        by_entry = np.repeat(column[:, 0], np.diff(self.dummies.indptr))
-        return Factored(self.dense * column, self.dummies_times(by_entry), self.coded)
+        return Factored(self.dense * column, self._dummies_weighted(column[:, 0]), self.coded)
+
+    def _dummies_weighted(self, weights: FloatArray) -> sparse.csr_array:
+        return self.dummies_times(weights.take(self._row_of_entry))
+
+    @cached_property
+    def _row_of_entry(self) -> IntArray:
+        return np.repeat(np.arange(len(self)), np.diff(self.dummies.indptr))
+
+    def gram(self, weights: FloatArray, of_dense: FloatArray) -> FloatArray:
+        """X'WX, given the block of the dense columns."""
+        weighted, coded, plain = self._dummies_weighted(weights), self.coded, ~self.coded
+        total = np.zeros((len(coded), len(coded)))
+        total[np.ix_(plain, plain)] = of_dense
+        between = _transpose_times(weighted, self.dense)
+        total[np.ix_(coded, plain)], total[np.ix_(plain, coded)] = between, between.T
+        if np.diff(weighted.indptr).max(initial=0) > 1:
+            _fill(total, coded, coded, weighted.T @ self.dummies)
+        else:
+            # No row is in two levels of one factor.
+            squares = weighted.data * self.dummies.data
+            total[coded, coded] = np.bincount(weighted.indices, squares, weighted.shape[1])
+        return total
 
     def dummies_times(self, by_entry: FloatArray) -> sparse.csr_array:
         """The dummies, with each stored entry multiplied by its own number."""
@@ -145,13 +170,28 @@ class _Transposed:
         left = self.matrix
         if not isinstance(other, Factored):
             product = np.empty((len(left.coded), *other.shape[1:]))
-            product[~left.coded], product[left.coded] = left.dense.T @ other, left.dummies.T @ other
+            product[~left.coded] = left.dense.T @ other
+            product[left.coded] = _transpose_times(left.dummies, other)
             return product
-        product = np.empty((len(left.coded), len(other.coded)))
+        product = np.zeros((len(left.coded), len(other.coded)))
         product[:, ~other.coded] = self @ other.dense
-        product[np.ix_(~left.coded, other.coded)] = (other.dummies.T @ left.dense).T
-        product[np.ix_(left.coded, other.coded)] = (left.dummies.T @ other.dummies).toarray()
+        product[np.ix_(~left.coded, other.coded)] = _transpose_times(other.dummies, left.dense).T
+        _fill(product, left.coded, other.coded, left.dummies.T @ other.dummies)
         return product
+
+
+def _transpose_times(dummies: sparse.csr_array, dense: FloatArray) -> FloatArray:
+    transposed = dummies.T
+    if dense.ndim == 1 or dense.flags.c_contiguous:
+        return transposed @ dense
+    # Column by column, since SciPy would first copy the whole matrix into the order of its rows.
+    return np.column_stack([transposed @ column for column in dense.T])
+
+
+def _fill(matrix: FloatArray, rows: BoolArray, columns: BoolArray, block: sparse.sparray) -> None:
+    """Write a sparse block into some rows and columns of a matrix of zeros."""
+    found = block.tocoo()
+    matrix[np.flatnonzero(rows)[found.row], np.flatnonzero(columns)[found.col]] = found.data
 
 
 @dataclass(frozen=True)
@@ -176,7 +216,7 @@ class Loaded:
 
     def products(self) -> FloatArray:
         """Its transpose times itself."""
-        return self.loadings.T @ (self.parts.T @ self.parts) @ self.loadings
+        return self.loadings.T @ (compact(self.parts.T @ self.parts) @ self.loadings)
 
 
 def _refuse_if_huge(rows: int, columns: int) -> None:

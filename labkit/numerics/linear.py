@@ -9,6 +9,7 @@ from scipy.linalg import lapack, solve_triangular
 
 from labkit.numerics.arrays import BoolArray, FloatArray
 from labkit.numerics.factored import Factored, Matrix
+from labkit.numerics.sparse_systems import sparse_solver
 
 # A column is redundant if the earlier ones explain all but this share of its variance.
 _REDUNDANT = 1e-11
@@ -37,7 +38,8 @@ def whiten(columns: Matrix) -> Basis:
     """The basis of an intercept and the columns that are not redundant, taken left to right."""
     if isinstance(columns, Factored):
         return _whiten_factored(columns)
-    means, spread, factor, kept = _factorise(columns)
+    means, covariance = moments(columns)
+    spread, factor, kept = _factorise(means, covariance)
     slopes = solve_triangular(factor, np.eye(len(factor)), lower=True).T / spread[kept, None]
     transform = np.eye(len(slopes) + 1)
     transform[1:, 1:] = slopes
@@ -64,17 +66,33 @@ def _whiten_factored(columns: Factored) -> Basis:
 
 def independent(columns: Matrix) -> BoolArray:
     """Which columns are neither constant nor a combination of those to their left."""
-    return _factorise(columns)[-1]
+    if not isinstance(columns, Factored):
+        return _factorise(*moments(columns))[-1]
+    rows, (means, sums, products) = len(columns), _products_about_means(columns)
+    # With an intercept in place of centring, the levels' block is still diagonal.
+    if sparse_solver(np.block([[rows, sums], [sums[:, None], products]])):
+        return np.sqrt(np.diag(products) / rows) > _REDUNDANT * np.abs(means)
+    covariance = (products - np.outer(sums, sums / rows)) / rows
+    # Rounding builds up along a factor's levels.
+    return _factorise(means, covariance, _REDUNDANT * max(len(means) / 10, 1))[-1]
+
+
+def _products_about_means(columns: Factored) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The means, and the sums and products of the columns once the dense ones are centred."""
+    ones = np.ones(len(columns))
+    sums = ones @ columns
+    means = sums / len(columns)
+    centred = replace(columns, dense=columns.dense - means[~columns.coded])
+    sums[~columns.coded] = centred.dense.sum(axis=0)
+    return means, sums, gram(centred, ones)
 
 
 def moments(columns: Matrix) -> tuple[FloatArray, FloatArray]:
     """The columns' means and their covariance."""
     if isinstance(columns, Factored):
-        means = np.ones(len(columns)) @ columns / len(columns)
         # To centre a dummy would fill in its zeros, so its mean is taken out afterwards.
-        centred = replace(columns, dense=columns.dense - means[~columns.coded])
-        left = np.ones(len(columns)) @ centred / len(columns)
-        return means, centred.T @ centred / len(columns) - np.outer(left, left)
+        means, sums, products = _products_about_means(columns)
+        return means, (products - np.outer(sums, sums / len(columns))) / len(columns)
     means = columns.mean(axis=0)
     covariance = np.zeros((len(means), len(means)))
     for rows in blocks(len(columns)):
@@ -83,16 +101,15 @@ def moments(columns: Matrix) -> tuple[FloatArray, FloatArray]:
     return means, covariance
 
 
-def _factorise(columns: Matrix) -> tuple[FloatArray, FloatArray, FloatArray, BoolArray]:
+def _factorise(
+    means: FloatArray, covariance: FloatArray, least: float = _REDUNDANT
+) -> tuple[FloatArray, FloatArray, BoolArray]:
     """A Cholesky factorisation of the correlation matrix that skips redundant columns."""
-    means, covariance = moments(columns)
     spread = np.sqrt(np.maximum(np.diag(covariance), 0.0))
     kept = spread > 1e-11 * np.abs(means)
     scale = np.where(kept, spread, 1.0)
     correlation = covariance / np.outer(scale, scale)
     factor = np.zeros_like(correlation)
-    # Rounding builds up along a factor's levels.
-    least = _REDUNDANT * (max(len(kept) / 10, 1) if isinstance(columns, Factored) else 1)
     for start in range(0, len(kept), _PANEL):
         panel = slice(start, start + _PANEL)
         if start:
@@ -102,7 +119,7 @@ def _factorise(columns: Matrix) -> tuple[FloatArray, FloatArray, FloatArray, Boo
             kept[j] = rest[0] > least
             if kept[j]:
                 factor[j:, j] = rest / np.sqrt(rest[0])
-    return means, spread, factor[np.ix_(kept, kept)], kept
+    return spread, factor[np.ix_(kept, kept)], kept
 
 
 def side_by_side(*blocks: Matrix) -> Matrix:
@@ -140,7 +157,7 @@ def gram(design: Matrix | tuple[Matrix, ...], weights: FloatArray) -> FloatArray
     given = design if isinstance(design, tuple) else (design,)
     if _any_factored(*given):
         whole = given[0] if len(given) == 1 else side_by_side(*given)
-        return cross(whole, weights, whole)
+        return whole.gram(weights, of_dense=gram(whole.dense, weights))
     parts = [np.atleast_2d(part.T) for part in given]
     edges = [0, *accumulate(map(len, parts))]
     total, roots = np.zeros((edges[-1], edges[-1])), np.sqrt(weights)
@@ -187,6 +204,12 @@ def invert(matrix: FloatArray) -> FloatArray:
     return (vectors[:, informed] / values[informed]) @ vectors[:, informed].T
 
 
+def solve(matrix: FloatArray, right: FloatArray) -> FloatArray:
+    """``invert(matrix) @ right``, without the inverse if the matrix is mostly zeros."""
+    solver = sparse_solver(matrix)
+    return solver(right) if solver else invert(matrix) @ right
+
+
 def quick_inverse(matrix: FloatArray) -> FloatArray | None:
     """The inverse of a large matrix that is safely positive definite, but for rows of zeros.
 
@@ -194,6 +217,9 @@ def quick_inverse(matrix: FloatArray) -> FloatArray | None:
     """
     if len(matrix) <= _LARGE or not (diagonal := np.diag(matrix)).min() >= 0:
         return None
+    if solver := sparse_solver(matrix):
+        # The answer is symmetric, and its transpose is stored row by row.
+        return solver(np.eye(len(matrix), order="F")).T
     empty = np.flatnonzero(diagonal == 0)
     scale = np.where(diagonal > 0, diagonal, np.inf) ** -0.5
     scaled = matrix * scale * scale[:, None]

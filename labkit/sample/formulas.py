@@ -5,9 +5,10 @@ names in a list are looked up, and never reach the evaluator.
 """
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -73,6 +74,37 @@ class Block:
     def _evaluate(self, clean: Mapping[Column, pd.Series], rows: int) -> Design:
         found = self.term_widths(clean)
         widths.refuse_if_huge(found, rows, self.role, coded=self.coded)
+        # Formulaic makes a factor's dummies one level at a time, which takes longer than a fit.
+        lone = self._lone_factors(found, clean)
+        if not lone:
+            return self._by_formulaic(clean, found)
+        others = {term: width for term, width in found.items() if term not in lone}
+        made = Design.empty(rows)
+        if others:
+            formula = type(self.formula)(term for term in self.formula if str(term) not in lone)
+            made = replace(self, formula=formula)._by_formulaic(clean, others)
+        parts = [lone.get(term) or made.keep(np.isin(made.terms, [term])) for term in found]
+        return Design.join(*parts).solid()
+
+    def _lone_factors(
+        self, found: Mapping[str, Width], clean: Mapping[Column, pd.Series]
+    ) -> dict[str, Design]:
+        """The dummies of each term such as C(state) that is kept as codes and is in no other."""
+        uses = Counter(part.expr for term in self.formula for part in term.factors)
+        plain = {term: clean[name] for name in clean for term in (name, f"C({name})")}
+        lone = {}
+        for term in self.sparse_terms(found):
+            if term in plain and uses[term] == 1 and (categories := found[term].categories):
+                design = _coded_dummies(term, categories)
+                # Formulaic makes the same columns for new rows, so they get its names.
+                spell: Any = str if plain[term].dtype == "category" else float
+                names = (tidy_label(f"{term}[T.{spell(label)}]") for label in categories.labels[1:])
+                lone[term] = replace(design, names=tuple(names))
+        return lone
+
+    def _by_formulaic(
+        self, clean: Mapping[Column, pd.Series], found: Mapping[str, Width]
+    ) -> Design:
         frame = pd.DataFrame({name: clean[name] for name in self.columns}, copy=False)
         coded = self.sparse_terms(found)
         with _explained(self.role, self.text), np.errstate(all="ignore"):
@@ -229,16 +261,21 @@ def expand(column: pd.Series, *, coded: bool = False) -> Design:
     labels = tuple(column.cat.categories)
     if len(labels) == 1:
         return Design.column(name, np.ones(len(column)))
-    codes = column.cat.codes.to_numpy()
-    dummies: Matrix
+    categories = Categories(column.cat.codes.to_numpy(), labels)
     if coded and Width(len(labels) - 1).sparse:
-        dummies = Factored.of_codes(codes, len(labels))
-    else:
-        dummies = (np.arange(1, len(labels))[:, None] == codes).astype(float).T
-    names = tuple(f"{name}[T.{label}]" for label in labels[1:])
-    return Design(
-        dummies, names, (name,) * len(names), {name: labels}, {name: Categories(codes, labels)}
-    )
+        return _coded_dummies(name, categories)
+    dummies = (np.arange(1, len(labels))[:, None] == categories.codes).astype(float).T
+    return _dummies(name, categories, dummies)
+
+
+def _coded_dummies(term: str, categories: Categories) -> Design:
+    return _dummies(term, categories, Factored.of_codes(categories.codes, len(categories.labels)))
+
+
+def _dummies(term: str, categories: Categories, values: Matrix) -> Design:
+    labels = tuple(map(str, categories.labels))
+    names = tuple(f"{term}[T.{label}]" for label in labels[1:])
+    return Design(values, names, (term,) * len(names), {term: labels}, {term: categories})
 
 
 def tidy_label(name: str) -> str:

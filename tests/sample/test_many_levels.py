@@ -183,3 +183,13 @@ def test_a_table_folds_the_levels_unless_asked():
     assert len(fit.plot("selection").get_yticklabels()) == 6
     each = lk.heckman(DATA.assign(half=DATA.index % 2), **NESTED, by="half")
     assert repr(each).count("C(state) (23 rows folded)") == 4
+
+
+@pytest.mark.parametrize(
+    "state", [DATA.state / 2, 1e16 * DATA.state, DATA.state.map("{}.0".format)]
+)
+def test_levels_have_the_names_that_dense_columns_have(state, monkeypatch):
+    data = DATA.assign(state=state)
+    coded, dense = both_ways(lambda: lk.heckman(data, **NESTED), monkeypatch)
+    same(coded.tidy(), dense.tidy())
+    same(coded.predict(data.head()), dense.predict(data.head()))

@@ -7,6 +7,7 @@ import numpy as np
 
 from labkit.numerics.arrays import FloatArray
 from labkit.numerics.linear import quick_inverse
+from labkit.numerics.sparse_systems import sparse_solver
 
 # atanh rho is held inside this limit, where rho is 0.9999.
 LIMIT = 4.95
@@ -82,6 +83,8 @@ def _uphill(gradient: FloatArray, information: FloatArray) -> tuple[FloatArray, 
 
     Where it is not, reversing the curvature still leads uphill.
     """
+    if solver := sparse_solver(information):
+        return solver(gradient), True
     if (inverse := quick_inverse(information)) is not None:
         return inverse @ gradient, True
     values, vectors = np.linalg.eigh(information)
