@@ -149,11 +149,12 @@ class Canvas:
 
 def _lay_out(ax: Axes, frame: Frame) -> None:
     ax.set_position(frame.place)
-    if frame.y.stretch == "root":
-        ax.set_yscale("function", functions=(_signed_root, lambda y: y * np.abs(y)))
-    elif frame.y.stretch == "asinh":
-        ax.set_yscale("asinh", linear_width=0.6)
-        ax.minorticks_off()
+    for set_scale, scale in ((ax.set_xscale, frame.x), (ax.set_yscale, frame.y)):
+        if scale.stretch == "root":
+            set_scale("function", functions=(_signed_root, lambda root: root * np.abs(root)))
+        elif scale.stretch == "asinh":
+            set_scale("asinh", linear_width=0.6)
+            ax.minorticks_off()
     for axis, scale in ((ax.xaxis, frame.x), (ax.yaxis, frame.y)):
         if scale.ticks is not None:
             axis.set_ticks(list(scale.ticks), list(scale.ticks.values()))

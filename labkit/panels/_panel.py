@@ -1,5 +1,6 @@
 """What every panel shares: controls, a picture, sentences, a tour and the code behind them."""
 
+import html
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -26,6 +27,7 @@ from labkit.results.escape import as_html
 from labkit.sample import arguments
 
 _CSS = files("labkit.panels").joinpath("panel.css").read_text(encoding="utf-8")
+_NAMES = files("labkit.panels").joinpath("names.js").read_text(encoding="utf-8")
 _WIDGET = "application/vnd.jupyter.widget-view+json"
 
 
@@ -105,7 +107,9 @@ class Panel(ABC):
     def _arrange(self, controls: Mapping[str, widgets.Widget]) -> widgets.VBox:
         """The controls beside the picture and its sentences, and the tour below them."""
         rules = _CSS + _saved.hide_still(self._image.model_id)
-        heading = widgets.HTML(f"<style>{rules}</style><b>{as_html(self._title)}</b>")
+        # A widget's HTML cannot run a <script>, but its style sheet's handler is called.
+        style = f'<style onload="{html.escape(_NAMES)}">{rules}</style>'
+        heading = widgets.HTML(f"{style}<b>{as_html(self._title)}</b>")
         grid = widgets.GridBox(list(controls.values())).add_class("labkit-grid")
         side = widgets.VBox([heading, grid, self._buttons]).add_class("labkit-side")
         main = widgets.VBox([self._image, self._progress, self._text]).add_class("labkit-main")
@@ -177,7 +181,6 @@ class Panel(ABC):
             self.figure.alt = "An empty picture."
             sentences = [str(error)]
         self._image.value = self._canvas.png()
-        # Give the image no tooltip: JupyterLab then fails to draw it, for want of a description.
         return sentences
 
     def _advance(self, done: int, total: int) -> None:
@@ -190,7 +193,8 @@ class Panel(ABC):
             one.html() if isinstance(one, Note) else f"<div>{as_html(one)}</div>"
             for one in sentences
         )
-        self._text.value = f'<div role="status" class="mathjax_ignore">{lines}</div>'
+        alt = f'data-alt="{html.escape(self.figure.alt)}"'  # names.js gives it to the picture.
+        self._text.value = f'<div role="status" class="mathjax_ignore" {alt}>{lines}</div>'
 
     def _caption(self) -> str:
         """The HTML that stands under the picture where the widgets cannot run."""

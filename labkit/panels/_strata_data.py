@@ -1,6 +1,7 @@
 """Principal strata on real data: what does each further assumption buy?"""
 
 from collections.abc import Sequence
+from math import floor, log10
 from types import SimpleNamespace
 from typing import Any, ClassVar
 
@@ -82,7 +83,7 @@ class StrataOnData(DataPanel):
             f"{name}, {shares[name]:.0%} of people": (one, stratum_colour(name))
             for name, one in bounds.items()
         }
-        effect = self._effect_scale(bounds.values())
+        effect = _stretched(self._effect_scale(bounds.values()))
         marks.answers(self._canvas, found, effect, truth=None, place=(0.48, 0.26, 0.5, 0.66))
         self.readings.update(bounds=bounds, shares=shares.to_dict())
         signed = [name for name, one in bounds.items() if one.ci_lower > 0 or one.ci_upper < 0]
@@ -91,6 +92,16 @@ class StrataOnData(DataPanel):
             f"The effect for EEEE lies in {bounds['EEEE']}.",
             f"The interval excludes zero for {', '.join(signed) or 'no type'}.",
         ]
+
+
+def _stretched(scale: Scale) -> Scale:
+    """The types that one arm never selects have bounds so wide that the others would be specks."""
+    low, high = scale.limits
+    largest = 10.0 ** floor(log10(max(-low, high)))
+    sizes = [largest / 10, largest] + [4 * largest] * (max(-low, high) >= 4 * largest)
+    places = [0.0, *sizes, *(-size for size in sizes)]
+    ticks = {place: f"{place:,g}".replace("-", "−") for place in places if low <= place <= high}
+    return Scale(f"{scale.label} (square-root scale)", scale.limits, ticks, stretch="root")
 
 
 def draw_mixtures(ax: Axes, fit: Any, labels: Sequence[str] = ()) -> None:

@@ -13,6 +13,7 @@ import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 from playwright.sync_api import expect
 
+import labkit as lk
 from labkit.course.lesson import find_lessons
 from tests.browser.jupyterlab import (
     LAPTOP,
@@ -127,6 +128,20 @@ def test_a_slider_is_dragged_and_the_saved_picture_stays_hidden(notebook):
     show(notebook, CALLS["selection"])
     move_a_control_and_see_the_picture_change(notebook)
     expect(notebook.locator(".labkit-saved")).to_be_hidden()
+
+
+def test_a_screen_reader_finds_the_picture_and_each_slider_by_name(notebook):
+    panel, twin = show(notebook, CALLS["selection"]), lk.panels.selection()
+    expect(panel.locator("img")).to_have_attribute("alt", twin.figure.alt)
+    labels = panel.locator(".widget-slider .widget-label").all_text_contents()
+    assert len(labels) == panel.get_by_role("slider").count() > 0
+    for label in labels:
+        expect(panel.get_by_role("slider", name=label, exact=True)).to_have_count(1)
+
+    panel = show(notebook, CALLS["own_data"])
+    opening = panel.locator("img").get_attribute("alt")
+    panel.get_by_role("button", name="3. Checks").click()
+    expect(panel.locator("img")).not_to_have_attribute("alt", opening, timeout=WAIT)
 
 
 def test_the_keyboard_alone_moves_a_slider_and_walks_the_tour(notebook):
