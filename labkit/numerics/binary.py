@@ -2,44 +2,28 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
 from labkit.errors import EstimationError
 from labkit.numerics.arrays import FloatArray
+from labkit.numerics.ascent import FIT_TOLERANCE as FIT_TOLERANCE
+from labkit.numerics.ascent import RUNAWAY, gradient_of, newton, quasi_newton
+from labkit.numerics.expansion import Expansion
 from labkit.numerics.factored import Factored, Matrix
-from labkit.numerics.linear import gram, invert, side_by_side, solve, take_rows
-from labkit.numerics.normal import mills, normal_cdf, normal_density
+from labkit.numerics.linear import gram, invert, side_by_side, take_rows
+from labkit.numerics.links import Link as Link
+from labkit.numerics.links import chance, curvature_at, slope_at
+from labkit.numerics.normal import normal_density
 from labkit.numerics.patterns import Patterns
 
-Link = Literal["probit", "logit"]
-
-# Both tolerances bound the squared length of the last step, in standard errors. That step is
-# still taken, so what remains is far smaller again.
-FIT_TOLERANCE = 1e-8
+# As FIT_TOLERANCE: a draw needs fewer digits than an estimate.
 _REFIT_TOLERANCE = 1e-4
-# Under separation the likelihood stops improving while some rows' index keeps moving.
-_RUNAWAY = 0.02
 _WIDE, _LONG = 8, 10_000
-
-
-def _upper_logistic(index: FloatArray) -> FloatArray:
-    """1 / (1 + exp(index)), in one array."""
-    values = np.minimum(index, 700.0)
-    np.exp(values, out=values)
-    values += 1
-    return np.reciprocal(values, out=values)
-
-
-def _slope(margin: FloatArray, link: Link) -> FloatArray:
-    """The derivative of a row's log likelihood in its margin: its index, signed by its response."""
-    return mills(margin) if link == "probit" else _upper_logistic(margin)
-
-
-def _curvature(margin: FloatArray, slope: FloatArray, link: Link) -> FloatArray:
-    """Minus the second derivative."""
-    return slope * (np.maximum(slope + margin, 0.0) if link == "probit" else 1 - slope)
+# With so many people to a coefficient, a draw moves the index by about 0.05.
+_PEOPLE_PER_COEFFICIENT = 700
+# A smaller sample's refits are quick as they are.
+_MANY_PEOPLE, _MANY_ROWS = 20_000, 2_000
 
 
 @dataclass(frozen=True)
@@ -47,9 +31,9 @@ class BinaryFit:
     """A fitted probit or logit. Arrays have a value for every row, even one of weight zero.
 
     `runaway` is None, or under separation the direction in which the coefficients diverge. The
-    probabilities are then at their limits, but the coefficients mean nothing. `offset` is added
-    to the index. Where many rows are alike, the work is done by `distinct`, the same fit to one row
-    of each of the `patterns`.
+    probabilities are then at their limits, but the coefficients mean nothing. `shift` is added to
+    the last regressor. Where many rows are alike, the work is done by `distinct`, the same fit to
+    one row of each of the `patterns`. The refit of a long fit keeps that fit as its `origin`.
     """
 
     design: Matrix
@@ -58,9 +42,17 @@ class BinaryFit:
     link: Link
     coefficients: FloatArray
     runaway: FloatArray | None = None
-    offset: FloatArray | None = None
+    shift: FloatArray | None = None
     patterns: Patterns | None = None
     distinct: "BinaryFit | None" = None
+    origin: "BinaryFit | None" = None
+
+    @cached_property
+    def offset(self) -> FloatArray | None:
+        """What a shift adds to each row's index."""
+        if self.patterns and self.distinct and self.distinct.offset is not None:
+            return self.patterns.spread(self.distinct.offset)
+        return None if self.shift is None else self.coefficients[-1] * self.shift
 
     @cached_property
     def index(self) -> FloatArray:
@@ -74,7 +66,10 @@ class BinaryFit:
         """Fitted probabilities, kept strictly inside (0, 1) so that they can be divided by."""
         if self.patterns and self.distinct:
             return self.patterns.spread(self.distinct.probability)
-        fitted = normal_cdf(self.index) if self.link == "probit" else _upper_logistic(-self.index)
+        if self.origin and self.origin.design is self.design:
+            fitted = self.origin._expansion.probability(self.coefficients, self.offset)
+        else:
+            fitted = chance(self.index, self.link)
         return np.clip(fitted, 1e-100, 1 - 1e-16, out=fitted)
 
     @cached_property
@@ -87,12 +82,12 @@ class BinaryFit:
     @cached_property
     def residual(self) -> FloatArray:
         """The generalised residual: the derivative of a row's log likelihood in its index."""
-        return self.signs * _slope(self.signs * self.index, self.link)
+        return self.signs * slope_at(self.signs * self.index, self.link)
 
     @cached_property
     def curvature(self) -> FloatArray:
         """Minus the derivative of the generalised residual in the index."""
-        return _curvature(self.signs * self.index, self.signs * self.residual, self.link)
+        return curvature_at(self.signs * self.index, self.signs * self.residual, self.link)
 
     @cached_property
     def bread(self) -> FloatArray:
@@ -141,18 +136,18 @@ class BinaryFit:
         """The same model under other weights, and perhaps with its last regressor a little shifted.
 
         A shift spares a copy of the design, so the answer has only its index and probabilities.
+        It has a value for each row, or else for each of the `patterns`.
         """
         unit, patterns = _unit(weights), self.patterns
-        if not (patterns and self.distinct) or not (shift is None or patterns.respects(shift)):
+        by_row = shift is not None and len(shift) == len(weights)
+        if by_row or not (patterns and self.distinct):
             return self._refit(weights, shift, tolerance, unit)
-        moved = None if shift is None else shift[patterns.example]
-        distinct = self.distinct._refit(patterns.sums(weights), moved, tolerance, unit)
+        distinct = self.distinct._refit(patterns.sums(weights), shift, tolerance, unit)
         return replace(
             self,
             weights=weights,
             coefficients=distinct.coefficients,
             runaway=distinct.runaway,
-            offset=None if shift is None else distinct.coefficients[-1] * shift,
             distinct=distinct,
         )
 
@@ -160,31 +155,67 @@ class BinaryFit:
         self, weights: FloatArray, shift: FloatArray | None, tolerance: float, unit: float
     ) -> "BinaryFit":
         rows, signs, mass = _rows_with_weight(self.design, self.signs, weights)
-        whole = rows is self.design
+        whole, total = rows is self.design, mass.sum()
         moved = shift if whole or shift is None else shift[weights > 0]
-        bread = self.bread * (self.weights.sum() / mass.sum())
-        coefficients = _quasi_newton(
-            rows,
-            moved,
-            signs,
-            mass,
-            self.link,
-            self.coefficients,
-            bread,
-            self.residual if whole and shift is None else None,
-            tolerance * unit,
+        near = whole and tolerance >= _REFIT_TOLERANCE and self._is_long(people=total / unit)
+        at_start = None
+        if near:
+            gradient_at = self._expansion.gradient(weights, shift)
+        else:
+            gradient_at = gradient_of(rows, moved, signs, mass, self.link)
+            if whole and shift is None:
+                at_start = (mass * self.residual) @ rows
+        bread = self.bread * (self._total / total)
+        coefficients = quasi_newton(
+            gradient_at, self.coefficients, bread, tolerance * unit, at_start
         )
         runaway = None
         if coefficients is None:
             rows = rows if moved is None else side_by_side(rows[:, :-1], rows[:, -1] + moved)
-            coefficients, runaway = _newton(rows, signs, mass / unit, self.link, self.coefficients)
+            coefficients, runaway = newton(rows, signs, mass / unit, self.link, self.coefficients)
+            near = False
             # A rare category may separate in a resample, and the draw is still of use.
             if runaway is not None and self.runaway is None:
-                predicted = np.abs(rows @ runaway) > _RUNAWAY
-                if mass @ predicted > 0.5 * mass.sum():
+                predicted = np.abs(rows @ runaway) > RUNAWAY
+                if mass @ predicted > 0.5 * total:
                     raise EstimationError("A score's regressors predicted it perfectly.")
-        offset = None if shift is None else coefficients[-1] * shift
-        return BinaryFit(self.design, self.signs, weights, self.link, coefficients, runaway, offset)
+        return BinaryFit(
+            design=self.design,
+            signs=self.signs,
+            weights=weights,
+            link=self.link,
+            coefficients=coefficients,
+            runaway=runaway,
+            shift=shift,
+            origin=self if near else None,
+        )
+
+    def _is_long(self, people: float) -> bool:
+        """Whether refits are worth an `Expansion`, and this fit is a solution to expand about."""
+        rows, columns = self.design.shape
+        plain = isinstance(self.design, np.ndarray) and self.runaway is None
+        enough = max(_MANY_PEOPLE, _PEOPLE_PER_COEFFICIENT * columns)
+        return plain and rows >= _MANY_ROWS and people >= enough and self._is_solved
+
+    @cached_property
+    def _is_solved(self) -> bool:
+        gradient = (self.weights * self.residual) @ self.design
+        remaining = gradient @ self.bread @ gradient / self.weights.mean()
+        return self.shift is None and remaining < 1e-12
+
+    @cached_property
+    def _expansion(self) -> Expansion:
+        return Expansion(
+            design=self.design,
+            signs=self.signs,
+            weights=self.weights,
+            link=self.link,
+            solution=self.coefficients,
+        )
+
+    @cached_property
+    def _total(self) -> float:
+        return float(self.weights.sum())
 
 
 def fit_binary(
@@ -218,9 +249,10 @@ def _fit(
         # On a basis the information at zero is nearly a multiple of the identity, so BFGS can do
         # the travelling and leave Newton's method, with its costly X'WX, only the last step.
         bread = np.eye(len(start)) / (mass.sum() * (2 / np.pi if link == "probit" else 1 / 4))
-        near = _quasi_newton(rows, None, own_signs, mass, link, start, bread, None, FIT_TOLERANCE)
+        gradient_at = gradient_of(rows, None, own_signs, mass, link)
+        near = quasi_newton(gradient_at, start, bread, FIT_TOLERANCE)
         start = start if near is None else near
-    coefficients, runaway = _newton(rows, own_signs, mass, link, start)
+    coefficients, runaway = newton(rows, own_signs, mass, link, start)
     return BinaryFit(design, signs, weights, link, coefficients, runaway)
 
 
@@ -240,80 +272,3 @@ def _rows_with_weight(
     if 2 * np.count_nonzero(active) > len(weights):
         return design, signs, weights
     return take_rows(design, active), signs[active], weights[active]
-
-
-def _newton(
-    design: Matrix, signs: FloatArray, weights: FloatArray, link: Link, start: FloatArray
-) -> tuple[FloatArray, FloatArray | None]:
-    """Newton's method. Returns the coefficients and, under separation, their direction."""
-    coefficients = start
-    margin = signs * (design @ start)
-    slope = _slope(margin, link)
-    for _ in range(200):
-        gradient = (weights * signs * slope) @ design
-        step = solve(gram(design, weights * _curvature(margin, slope, link)), gradient)
-        shift = signs * (design @ step)
-        gain = float(gradient @ step)
-        if gain < FIT_TOLERANCE:
-            separated = np.abs(shift[weights > 0]).max() > _RUNAWAY
-            return coefficients + step, step if separated else None
-        # The likelihood is concave, so its slope at the step's end shows a serious overshoot.
-        for _ in range(40):
-            slope = _slope(margin + shift, link)
-            if (weights * slope) @ shift > -0.5 * gain:
-                break
-            step, shift, gain = step / 2, shift / 2, gain / 2
-        coefficients, margin = coefficients + step, margin + shift
-    raise EstimationError(
-        f"A {link} did not converge. Look for regressors with extreme values, or use fewer."
-    )
-
-
-def _quasi_newton(
-    design: Matrix,
-    shift: FloatArray | None,
-    signs: FloatArray,
-    weights: FloatArray,
-    link: Link,
-    coefficients: FloatArray,
-    bread: FloatArray,
-    residual: FloatArray | None,
-    tolerance: float,
-) -> FloatArray | None:
-    """BFGS from a nearby solution and its inverse information, or None if it is not working.
-
-    A resample's information is close to the full sample's, so no X'WX has to be formed.
-    """
-    signed_weights = weights * signs
-
-    def gradient_at(point: FloatArray) -> FloatArray:
-        margin = design @ point
-        if shift is not None:
-            margin += point[-1] * shift
-        margin *= signs
-        scores = _slope(margin, link)
-        scores *= signed_weights
-        gradient = scores @ design
-        if shift is not None:
-            gradient[-1] += scores @ shift
-        return gradient
-
-    gradient = gradient_at(coefficients) if residual is None else (weights * residual) @ design
-    last_gain = np.inf
-    for _ in range(12):
-        step = bread @ gradient
-        gain = float(gradient @ step)
-        if gain < tolerance:
-            return coefficients + step
-        if not gain < 0.5 * last_gain:
-            return None
-        coefficients, last_gain = coefficients + step, gain
-        previous, gradient = gradient, gradient_at(coefficients)
-        change = previous - gradient
-        bend = step @ change
-        if not bend > 0:
-            return None
-        pull = bread @ change
-        half = np.outer(step, (step * (1 + change @ pull / bend) / 2 - pull) / bend)
-        bread = bread + half + half.T
-    return None

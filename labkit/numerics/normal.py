@@ -59,7 +59,7 @@ def _exact_mills(index: FloatArray) -> FloatArray:
     return np.sqrt(2 / np.pi) / special.erfcx(index * -np.sqrt(0.5))
 
 
-def _mills_derivatives(x: FloatArray) -> list[FloatArray]:
+def mills_derivatives(x: FloatArray) -> list[FloatArray]:
     """The ratio and its first three derivatives, from m' = -m (m + x)."""
     m = _exact_mills(x)
     first = -m * (m + x)
@@ -67,7 +67,7 @@ def _mills_derivatives(x: FloatArray) -> list[FloatArray]:
     return [m, first, second, -second * (2 * m + x) - 2 * first * (first + 1)]
 
 
-_density, _ratios = normal_density(_NODES), _mills_derivatives(_NODES)
+_density, _ratios = normal_density(_NODES), mills_derivatives(_NODES)
 normal_cdf = _Tabulated(special.ndtr, _density, -_NODES * _density, (_NODES**2 - 1) * _density)
 log_normal_cdf = _Tabulated(special.log_ndtr, *_ratios[:3])
 # The inverse Mills ratio phi / Phi, accurate in both tails.

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from labkit.errors import EstimationError
-from labkit.numerics.arrays import BoolArray, FloatArray
-from labkit.numerics.binary import Link
+from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
+from labkit.numerics.binary import BinaryFit, Link
 from labkit.numerics.distribution import two_valued
+from labkit.numerics.patterns import row_keys
 from labkit.plots.canvas import Plot
 from labkit.sample.design import Design
 from labkit.sample.sample import Sample
@@ -54,7 +56,7 @@ class NestedScore:
         """Both scores under new weights. Only `p` and `pi` of the answer are up to date."""
         first = self.selection.fit.refit(weights)
         # The basis is triangular, so p is in its last column only.
-        shift = self._scale * (first.probability - self.p)[self.rows] if self._nests else None
+        shift = self._scale * self._change_in_p(first) if self._nests else None
         second = self.treatment.fit.refit(weights[self.rows], shift)
         return replace(
             self,
@@ -81,6 +83,23 @@ class NestedScore:
             return {}, {}
         plot = instrument_plot(self.selection, sample, self.strength)
         return dict(self.strength), {"instrument": plot}
+
+    def _change_in_p(self, refitted: BinaryFit) -> FloatArray:
+        """For each row of the treatment score, or each of its patterns if they keep together."""
+        old, new = self.selection.fit.distinct, refitted.distinct
+        if old and new and self._sources is not None:
+            return (new.probability - old.probability)[self._sources]
+        return (refitted.probability - self.p)[self.rows]
+
+    @cached_property
+    def _sources(self) -> IntArray | None:
+        """For each pattern of the treatment score, a pattern of the selection score in it."""
+        first, second = self.selection.fit.patterns, self.treatment.fit.patterns
+        if not (first and second):
+            return None
+        # Rows with the same p by coincidence may have different ones in a draw.
+        keys = row_keys(self.selection.regressors.light().values)[self.rows]
+        return first.of_row[self.rows][second.example] if second.respects(keys) else None
 
     @property
     def _nests(self) -> bool:

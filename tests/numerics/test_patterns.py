@@ -21,9 +21,10 @@ def people(rows=6000):
 @pytest.mark.filterwarnings("ignore::labkit.AssumptionWarning")
 @pytest.mark.parametrize("covariates", ["a", "a + C(b)"])
 @pytest.mark.parametrize("inference", ["analytic", lk.Bootstrap(5), lk.Subsample(5, size=2000)])
-@pytest.mark.parametrize("name", ["nested_ipw", "heckman"])
+@pytest.mark.parametrize("name", ["nested_ipw", "heckman", "dfl"])
 def test_the_distinct_rows_give_the_same_numbers(name, inference, covariates, monkeypatch):
-    roles = {"outcome": "y", "treatment": "d", "covariates": covariates, "instruments": "z"}
+    roles = {"outcome": "y", "covariates": covariates, "instruments": "z"}
+    roles["group" if name == "dfl" else "treatment"] = "d"
     quick = getattr(lk, name)(people(), **roles, weights="w", inference=inference)
     monkeypatch.setattr(patterns, "_LONG", 10**9)
     plain = getattr(lk, name)(people(), **roles, weights="w", inference=inference)

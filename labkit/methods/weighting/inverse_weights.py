@@ -99,7 +99,25 @@ class Weighting:
 
     def estimates(self, weights: FloatArray, scores: Scores) -> FloatArray:
         """The estimates under some sampling weights, and the scores fitted with those."""
-        return self._arms.compare(weights[self._rows] * self.inverse(scores).factor)
+        return self._arms.compare(weights[self._rows] * self._factor(scores))
+
+    def _factor(self, scores: Scores) -> FloatArray:
+        """The `factor` of `inverse`, which a draw works out once for rows that are alike."""
+        if self.target == "population":
+            return self.inverse(scores).factor
+        distinct = scores.treatment.fit.distinct
+        if distinct is None:
+            treated, pi = self._arms.treated, scores.pi[self._rows]
+        else:
+            treated, pi = distinct.signs > 0, distinct.probability
+        factor = InverseWeights(self.target, treated, self.trimming.apply(pi), None).factor
+        return factor if distinct is None else factor[self._patterns]
+
+    @cached_property
+    def _patterns(self) -> IntArray:
+        patterns = self.scores.treatment.fit.patterns
+        assert patterns is not None
+        return patterns.of_row[self._rows]
 
     def quantiles(self) -> Quantiles:
         """The distributions behind the quantile effects."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from labkit.inference.heaps import Distribution, Quantiles
 from labkit.numerics.arrays import FloatArray
-from labkit.numerics.distribution import Ranked, mean, mean_influence
+from labkit.numerics.distribution import Ranked, mean_influence, total
 from labkit.sample.sample import Sample
 
 TERMS = ("effect", "outcome_1", "outcome_0")
@@ -22,12 +22,19 @@ class Arms:
     def __init__(self, sample: Sample, ranks: FloatArray) -> None:
         self.outcome, self.ranks = sample.outcome[sample.selected], ranks
         self.treated = sample.treated[sample.selected]
-        self.members = (self.treated.astype(float), (~self.treated).astype(float))
+        members = np.array([self.treated, ~self.treated], dtype=float)
+        # One product with these gives each arm's total outcome and total weight.
+        self._moments = np.vstack([members * self.outcome, members])
+        self.members = self._moments[2:]
         self.ranked = Ranked(self.outcome) if len(ranks) else None
 
     def compare(self, weights: FloatArray) -> FloatArray:
         """TERMS at the mean, and then at each rank."""
-        one, zero = (self._summarise(weights * members) for members in self.members)
+        totals, masses = (self._moments @ weights).reshape(2, 2)
+        one, zero = (
+            np.array([totals[arm] / total(masses[arm]), *self._quantiles(weights, arm)])
+            for arm in range(2)
+        )
         return np.column_stack([one - zero, one, zero]).ravel()
 
     def influence(self, weights: FloatArray, factor: FloatArray) -> FloatArray:
@@ -44,6 +51,7 @@ class Arms:
         at_ranks, terms = np.eye(len(self.ranks) + 1)[:, 1:], np.array([[1, -1], [1, 0], [0, 1]])
         return Quantiles(ranks=self.ranks, distributions=arms, loadings=np.kron(at_ranks, terms))
 
-    def _summarise(self, weights: FloatArray) -> FloatArray:
-        quantiles = self.ranked.quantiles(weights, self.ranks) if self.ranked else self.ranks
-        return np.array([mean(self.outcome, weights), *quantiles])
+    def _quantiles(self, weights: FloatArray, arm: int) -> FloatArray:
+        if self.ranked is None:
+            return self.ranks
+        return self.ranked.quantiles(weights * self.members[arm], self.ranks)
