@@ -4,6 +4,7 @@ A row is in one level of a factor, so it is enough to store which. A product wit
 X'WX, then cost the same for two thousand levels as for one column.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -108,6 +109,11 @@ class Factored:
         coded = self.coded[chosen]
         dense = self.dense.T[place[~coded]].T
         return Factored(dense, self.dummies[:, place[coded]], coded) if coded.any() else dense
+
+    def columns(self) -> Iterator[FloatArray]:
+        """Each column in turn, written out."""
+        plain, dummies = iter(self.dense.T), iter(self.dummies.T.tocsr())
+        return (next(dummies).toarray().ravel() if coded else next(plain) for coded in self.coded)
 
     def __mul__(self, column: FloatArray) -> "Factored":
         """Each row times its own number."""

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import accumulate, pairwise
+from itertools import accumulate, pairwise, product
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack, solve_triangular
 
-from labkit.numerics.arrays import BoolArray, FloatArray
+from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
 from labkit.numerics.factored import Factored, Matrix
 from labkit.numerics.sparse_systems import sparse_solver
 
@@ -133,11 +134,18 @@ def _any_factored(*matrices: Matrix) -> bool:
     return Factored in map(type, matrices)
 
 
-def take_rows(matrix: Matrix, rows: BoolArray) -> Matrix:
-    """Some rows of a matrix, each column contiguous in memory."""
+def take_rows(matrix: Matrix, rows: BoolArray | IntArray) -> Matrix:
+    """Some rows of a matrix, by a mask or by their places, each column contiguous in memory."""
     if isinstance(matrix, Factored):
         return matrix[rows]
-    return matrix.T.take(np.flatnonzero(rows), axis=1).T
+    return matrix.T.take(np.flatnonzero(rows) if rows.dtype == bool else rows, axis=1).T
+
+
+def row_totals(matrix: Matrix, adding: sparse.csr_array) -> Matrix:
+    """Sums of rows, such as each cluster's: ``adding @ matrix``, with no copy of the matrix."""
+    if isinstance(matrix, Factored):
+        return matrix.totals(adding)
+    return np.array([adding @ column for column in matrix.T]).T
 
 
 def on_all_rows(values: Matrix, selected: BoolArray) -> Matrix:
@@ -174,6 +182,25 @@ def cross(left: Matrix, weights: FloatArray, right: Matrix) -> FloatArray:
     if _any_factored(left, right):
         return (Factored.of(left) * weights[:, None]).T @ Factored.of(right)
     return (left.T * weights) @ right
+
+
+def quadratic_forms(design: Matrix, inner: FloatArray) -> FloatArray:
+    """x'Ax for each row x, given a symmetric A. With the inverse of X'X, these are leverages."""
+    if not isinstance(design, Factored):
+        parts = (design[rows].T for rows in blocks(len(design)))
+        return np.concatenate([np.einsum("ji,ji->i", inner @ part, part) for part in parts])
+    dense, dummies, coded = design.dense, design.dummies, design.coded
+    forms = quadratic_forms(dense, inner[np.ix_(~coded, ~coded)])
+    for column, with_dummies in zip(dense.T, inner[np.ix_(~coded, coded)], strict=True):
+        forms += 2 * column * (dummies @ with_dummies)
+    # A row has an entry for each factor, and each pair of its entries adds a term.
+    among, entries = inner[np.ix_(coded, coded)], np.diff(dummies.indptr)
+    for first, second in product(range(entries.max(initial=0)), repeat=2):
+        rows = np.flatnonzero(entries > max(first, second))
+        i, j = dummies.indptr[rows] + first, dummies.indptr[rows] + second
+        weight = among[dummies.indices[i], dummies.indices[j]]
+        forms[rows] += dummies.data[i] * weight * dummies.data[j]
+    return forms
 
 
 def blocks(rows: int) -> list[slice]:

@@ -15,17 +15,17 @@ _GLANCE = 2000
 
 def row_keys(matrix: Matrix) -> FloatArray:
     """A number for each row, which equal rows share exactly. The columns' units do not move it."""
-    parts = matrix if isinstance(matrix, Factored) else None
-    columns = (parts.dense if parts else matrix).T
+    parts = Factored.of(matrix)
     # With arbitrary multipliers, two different rows do not add up to the same key.
-    multipliers = np.random.default_rng(0).uniform(1, 2, int(matrix.shape[1]))
+    multipliers = np.random.default_rng(0).uniform(1, 2, len(parts.coded))
     keys = np.zeros(len(matrix))
-    for column, multiplier in zip(columns, multipliers, strict=False):
+    for column, multiplier in zip(parts.dense.T, multipliers[~parts.coded], strict=True):
         low = column.min()
         keys += (column - low) * (multiplier / (column.max() - low or 1.0))
-    if parts:
-        largest = np.abs(parts.dummies.data).max(initial=1e-300)
-        keys += parts.dummies @ (multipliers[len(columns) :] / largest)
+    if parts.coded.any():
+        # The keys are then in the same order as they would be for plain dummies.
+        ranges = (parts.dummies.max(axis=0) - parts.dummies.min(axis=0)).toarray().ravel()
+        keys += parts.dummies @ (multipliers[parts.coded] / np.where(ranges > 0, ranges, 1.0))
     return keys
 
 

@@ -86,22 +86,26 @@ def bounds_table(
     keys: Keys, bounds: FloatArray, uncertainty: Uncertainty, level: float
 ) -> pd.DataFrame:
     """Bounds with Imbens-Manski intervals. `bounds` has every lower bound, then every upper."""
+    return pd.DataFrame({**keys, **bounds_columns(bounds, uncertainty, level)})
+
+
+def bounds_columns(
+    bounds: FloatArray, uncertainty: Uncertainty, level: float
+) -> dict[str, FloatArray]:
+    """The columns of that table, for a method that has more to do to them."""
     lower, upper = np.split(bounds, 2)
     se_lower, se_upper = np.split(uncertainty.std_errors, 2)
     ci_lower, ci_upper = intervals.imbens_manski(
         lower, upper, se_lower, se_upper, level, uncertainty.degrees
     )
-    return pd.DataFrame(
-        {
-            **keys,
-            "lower": lower,
-            "upper": upper,
-            "se_lower": se_lower,
-            "se_upper": se_upper,
-            "ci_lower": ci_lower,
-            "ci_upper": ci_upper,
-        }
-    )
+    return {
+        "lower": lower,
+        "upper": upper,
+        "se_lower": se_lower,
+        "se_upper": se_upper,
+        "ci_lower": ci_lower,
+        "ci_upper": ci_upper,
+    }
 
 
 def rows_matching(table: pd.DataFrame, wanted: Mapping[str, Sequence[Any]]) -> pd.DataFrame:

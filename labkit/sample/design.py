@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from labkit.errors import plain_value
-from labkit.numerics.arrays import BoolArray
+from labkit.numerics.arrays import BoolArray, FloatArray
 from labkit.numerics.distribution import two_valued
 from labkit.numerics.factored import Factored, Matrix
 from labkit.numerics.linear import on_all_rows, side_by_side, take_rows
@@ -118,13 +118,19 @@ class Design:
             return self.factors[grouping].rows_in(labels)
         return np.isin(self.values[:, self.names.index(grouping)], np.array([*labels]))
 
+    def columns(self) -> Iterator[FloatArray]:
+        """Each column in turn, so that a factor's are never all written out at once."""
+        for part in self._parts:
+            yield from part.columns() if isinstance(part, Factored) else part.T
+
     def categories(self) -> Iterator[tuple[str, BoolArray]]:
         """Each level of a factor or value of a two-valued column, in words, with its rows."""
         for term, labels in self.levels.items():
             in_term = np.array([own == term for own in self.terms])
             if in_term.sum() == len(labels) - 1:
-                yield f"{term!r} is {labels[0]!r}", self.values[:, in_term].sum(axis=1) == 0
-        for name, term, values in zip(self.names, self.terms, self.values.T, strict=True):
+                dummies = self.keep(in_term).values
+                yield f"{term!r} is {labels[0]!r}", dummies @ np.ones(in_term.sum()) == 0
+        for name, term, values in zip(self.names, self.terms, self.columns(), strict=True):
             if term in self.levels:
                 yield f"{term!r} is {name[len(term) + 3 : -1]!r}", values == 1
             elif two_valued(values) and values.min() < values.max():

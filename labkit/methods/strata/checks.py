@@ -13,7 +13,7 @@ from labkit.methods.strata.cells import Members
 from labkit.methods.strata.tables import Tables, is_weak
 from labkit.methods.trimming.bins import Bins, name_bins
 from labkit.methods.trimming.blocks import balance
-from labkit.methods.trimming.cells import ROUNDING
+from labkit.methods.trimming.cells import ROUNDING, cell_numbers
 from labkit.methods.trimming.pooling import judge_pooling
 from labkit.methods.trimming.reversals import ReversalTest
 from labkit.sample.sample import Sample
@@ -35,7 +35,7 @@ def judge_order(tables: Tables, cells: list[str], sample: Sample) -> None:
     """Name each inequality between the rates that fails. `cells` are their names, in order."""
     rates, tests, steps = tables.rates(), tables.order_tests(), tables.steps()[1:4]
     clear = [step.value < -ROUNDING and _beyond_chance(-step) for step in steps]
-    for r, test in enumerate(tests.itertuples()):
+    for r, test in enumerate(tests):
         if test.holds:
             continue
         size = "< 0.001" if test.p_value < 0.001 else f"= {test.p_value:.3f}"
@@ -55,7 +55,7 @@ def judge_order(tables: Tables, cells: list[str], sample: Sample) -> None:
             'Pass order="observed" to derive the strata from the order in the data.',
             warn=clear[r],
         )
-    if not tests["holds"].iloc[[0, 2]].any():
+    if not (tests[0].holds or tests[2].holds):
         sample.report.note(
             "instrument_reversed",
             "Both arms respond against the assumed order, so the instrument may be coded the other "
@@ -75,7 +75,7 @@ def judge_covariates(tables: Tables, bins: Bins, members: Members, sample: Sampl
                 f"The share of {tables.names[k]} was estimated below zero in "
                 f"{name_bins(negative)}, and set to zero there.",
             )
-    rank = np.argmax([members[pair][0] for pair in order], axis=0)
+    rank = cell_numbers([members[pair][0] for pair in order])
     test = ReversalTest(sample, rank, balance(sample.weights, bins.place, rank))
     for reversal in test.search(bins.basis, bins.place):
         step = tables.steps()[reversal.step + 1]
@@ -91,14 +91,13 @@ def judge_covariates(tables: Tables, bins: Bins, members: Members, sample: Sampl
         )
     instrument = members[0, 1][0] | members[1, 1][0]
     named = members[1, 1][1].removeprefix(f"{sample.arm_name(1)} and ")
-    for assigned in ((sample.treated, sample.arm_name(1)), (instrument, named)):
-        judge_pooling(
-            sample,
-            bins,
-            assigned,
-            std_error=tables.first_std_error(),
-            advice="Use more bins, or bound groups that are alike apart, with by=.",
-        )
+    judge_pooling(
+        sample,
+        bins,
+        [(sample.treated, sample.arm_name(1)), (instrument, named)],
+        std_error=tables.first_std_error(),
+        advice="Use more bins, or bound groups that are alike apart, with by=.",
+    )
 
 
 def judge_shares(tables: Tables, sample: Sample) -> None:

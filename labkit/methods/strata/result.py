@@ -9,7 +9,7 @@ import pandas as pd
 
 from labkit.inference.joint import gather, without_errors
 from labkit.methods.strata import figures, trends
-from labkit.methods.strata.cells import Members
+from labkit.methods.strata.cells import Pair
 from labkit.methods.strata.means import DOMINANCE, Assumptions
 from labkit.methods.strata.model import Model
 from labkit.methods.strata.tables import Tables
@@ -67,7 +67,9 @@ class StrataResult(Result):
         return present(self._bin_means, "Only a call with covariates has bin_means.")
 
     @classmethod
-    def _from_tables(cls, tables: Tables, members: Members, inference: str, sample: Sample) -> Self:
+    def _from_tables(
+        cls, tables: Tables, cells: Mapping[Pair, Cell], inference: str, sample: Sample
+    ) -> Self:
         effects, shares = tables.effects(), tables.shares()
         bins = list(range(len(tables.model.cells))) if sample.covariates else []
         by_bin = _stack([_bin_table(tables, b) for b in bins]) if bins else None
@@ -83,10 +85,10 @@ class StrataResult(Result):
             claim,
             Estimates(effects, tables.level, inference),
             diagnostics={f"rate_{d}{z}": rate.value for (d, z), rate in rates},
-            plots=_plots(tables, by_bin, members, sample),
-            shares=shares.set_index("term")["estimate"].rename("share"),
+            plots=_plots(tables, by_bin, cells, sample),
+            shares=pd.Series(shares["estimate"].to_numpy(), pd.Index(shares["term"]), name="share"),
             share_table=shares,
-            order_tests=tables.order_tests(),
+            order_tests=pd.DataFrame(tables.order_tests()),
             by_instrument=tables.by_instrument(),
             means=tables.means(),
             sign_of_selection=_sign_table(tables, bins),
@@ -123,19 +125,17 @@ class StrataResult(Result):
 def _plots(
     tables: Tables,
     by_bin: pd.DataFrame | None,
-    members: Members,
+    cells: Mapping[Pair, Cell],
     sample: Sample,
 ) -> dict[str, Plot]:
     order, outcome = tables.model.order, sample.outcome_name
-    rates, cells = [rate.value for rate in tables.rates()], [members[pair][1] for pair in order]
+    rates, labels = [rate.value for rate in tables.rates()], [cells[pair].name for pair in order]
     # The first cell that mixes the always selected with others whose mean is not known.
     mixed = 2 if order[0][0] == order[1][0] else 1
     trimmed = max(1 - rates[0] / rates[mixed], 0.0)
     plots: dict[str, Plot] = {
-        "strata": partial(figures.unit_interval, names=tables.names, rates=rates, cells=cells),
-        "trimming": trimming.trimming_plot(
-            Cell.of(sample, *members[order[mixed]]), trimmed, sample
-        ),
+        "strata": partial(figures.unit_interval, names=tables.names, rates=rates, cells=labels),
+        "trimming": trimming.trimming_plot(cells[order[mixed]], trimmed, sample),
         "narrowing": partial(_narrowing, tables.model, sample.weights, outcome),
     }
     if by_bin is not None:
@@ -154,10 +154,11 @@ def _sign_table(tables: Tables, bins: list[int]) -> pd.DataFrame:
 
 
 def _bin_table(tables: Tables, b: int) -> pd.DataFrame:
-    shares = tables.shares(b).rename(columns={"estimate": "share", "std_error": "share_std_error"})
-    shares = shares.assign(mass=tables.found["mass", b].value)
-    columns = ["term", "mass", "share", "share_std_error"]
-    return shares[columns].merge(tables.effects(b), how="left", on="term")
+    shares, mass = tables.shares(b), tables.found["mass", b].value
+    columns = {"mass": mass, "share": shares["estimate"], "share_std_error": shares["std_error"]}
+    first = pd.DataFrame({"term": tables.names, **columns})
+    # The last stratum is never selected, and so has a share but no bounds.
+    return pd.concat([first, tables.effects(b).drop(columns="term")], axis=1)
 
 
 def _stack(tables: list[pd.DataFrame]) -> pd.DataFrame:

@@ -196,7 +196,7 @@ def strata_bounds(
         inference=inference,
         level=level,
     )
-    return estimate(data, roles, partial(_fit, options=options))
+    return estimate(data, roles, partial(_fit, options=options), coded=True)
 
 
 def _fit(sample: Sample, options: _Options) -> StrataResult:
@@ -216,4 +216,4 @@ def _fit(sample: Sample, options: _Options) -> StrataResult:
     checks.judge_options(tables, sample)
     if options.interval == "imbens-manski":
         checks.judge_interval(tables, sample)
-    return StrataResult._from_tables(tables, members, description, sample)
+    return StrataResult._from_tables(tables, bins.whole, description, sample)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from labkit.methods.strata.means import SIDES, Side, Source, names
 from labkit.methods.strata.model import Candidate, Model
 from labkit.methods.trimming.cells import ROUNDING
 from labkit.numerics.arrays import FloatArray
-from labkit.results.tidy import bounds_table
+from labkit.results.tidy import bounds_columns
 
 Bounds = tuple[Candidates, Candidates]
 # Within this many standard errors of zero, dividing by a share makes the errors far from normal.
@@ -27,6 +27,16 @@ def is_weak(share: Noisy) -> bool:
     """Whether a positive share is too close to zero for the usual interval of a ratio."""
     error = share.std_error
     return ROUNDING < share.value < (_WEAK * error if np.isfinite(error) else _SMALL)
+
+
+class OrderTest(NamedTuple):
+    """An inequality between two selection rates. A small p-value speaks against it."""
+
+    inequality: str
+    difference: float
+    std_error: float
+    p_value: float
+    holds: bool
 
 
 class Tables:
@@ -65,35 +75,36 @@ class Tables:
         columns = {"estimate": values.clip(0, 1), "std_error": errors}
         return pd.DataFrame({"term": self.names, **columns, "ci_lower": lower, "ci_upper": upper})
 
-    def order_tests(self) -> pd.DataFrame:
-        """Each inequality between neighbouring rates. A small p-value speaks against it."""
+    def order_tests(self) -> list[OrderTest]:
+        """Each inequality between neighbouring rates."""
         rates = [f"P{d}{z}" for d, z in self.model.order]
         values, uncertainty = gather(self.steps()[1:4])
         errors = uncertainty.std_errors
-        return pd.DataFrame(
-            {
-                "inequality": [f"{rates[r]} <= {rates[r + 1]}" for r in range(3)],
-                "difference": values,
-                "std_error": errors,
-                "p_value": t_probability(
-                    values / np.where(errors > 0, errors, np.nan), uncertainty.degrees
-                ),
-                "holds": values > -ROUNDING,
-            }
-        )
+        p_values = t_probability(values / np.where(errors > 0, errors, np.nan), uncertainty.degrees)
+        return [
+            OrderTest(
+                inequality=f"{rates[r]} <= {rates[r + 1]}",
+                difference=values[r],
+                std_error=errors[r],
+                p_value=p_values[r],
+                holds=values[r] > -ROUNDING,
+            )
+            for r in range(3)
+        ]
 
     def effects(self, b: int | None = None) -> pd.DataFrame:
         """The intersected bounds, plain and adjusted, for the four strata."""
         bounds = [self._effect(k, b) for k in range(4)]
-        table = self._table({"term": self.names[:4]}, bounds)
+        columns = self._columns(bounds)
         adjusted = np.array([adjust(*pair, self.units, self.level) for pair in bounds])
-        if self.interval == "clr":
-            table[["ci_lower", "ci_upper"]] = adjusted[:, 2:]
+        plain = np.column_stack([columns["ci_lower"], columns["ci_upper"]])
+        limits = adjusted[:, 2:] if self.interval == "clr" else plain
         for k, share in enumerate(self.steps(b)[:4]):
             if is_weak(share) and np.isfinite(share.std_error):
-                limits = table.loc[k, ["ci_lower", "ci_upper"]].to_numpy(float)
-                table.loc[k, ["ci_lower", "ci_upper"]] = self._fieller(bounds[k], share, limits)
-        return table.assign(adjusted_lower=adjusted[:, 0], adjusted_upper=adjusted[:, 1])
+                limits[k] = self._fieller(bounds[k], share, limits[k])
+        columns |= {"ci_lower": limits[:, 0], "ci_upper": limits[:, 1]}
+        columns |= {"adjusted_lower": adjusted[:, 0], "adjusted_upper": adjusted[:, 1]}
+        return pd.DataFrame({"term": self.names[:4], **columns})
 
     def nearly_tied(self) -> list[str]:
         """The strata with a bound that is the tightest of several close estimates."""
@@ -132,13 +143,13 @@ class Tables:
             if self.model.present[k] and all(map(all, bounds := self._effect(k, None, z)))
         ]
         keys = {"term": [self.names[k] for k, _, _ in rows], "instrument": [z for _, z, _ in rows]}
-        return self._table(keys, [bounds for _, _, bounds in rows])
+        return pd.DataFrame({**keys, **self._columns([bounds for _, _, bounds in rows])})
 
     def means(self, b: int | None = None) -> pd.DataFrame:
         """Each stratum's mean outcome in each arm; equal bounds are a point."""
         rows = [(k, d) for k in range(4) for d in (1, 0)]
         keys = {"term": [self.names[k] for k, _ in rows], "arm": [d for _, d in rows]}
-        return self._table(keys, [self._mean(k, d, b) for k, d in rows])
+        return pd.DataFrame({**keys, **self._columns([self._mean(k, d, b) for k, d in rows])})
 
     def sign_of_selection(self, b: int | None = None) -> Noisy:
         """The first stratum's mean minus the second's, if one arm identifies both."""
@@ -164,9 +175,9 @@ class Tables:
             widened.append(side * max(side * limit, min(side * bound.value + t, widest)))
         return widened
 
-    def _table(self, keys: Mapping[str, Any], bounds: list[Bounds]) -> pd.DataFrame:
+    def _columns(self, bounds: list[Bounds]) -> dict[str, FloatArray]:
         lower, upper = zip(*(tightest(*pair) for pair in bounds), strict=True)
-        return bounds_table(keys, *gather(lower + upper), self.level)
+        return bounds_columns(*gather(lower + upper), self.level)
 
     def _sources(self, k: int, d: int, side: Side, b: int | None) -> list[dict[Source, Noisy]]:
         """The candidates of each bin that takes part."""

@@ -8,10 +8,11 @@ import numpy as np
 
 from labkit.errors import InputError, listing
 from labkit.inference.smooth import Smooth, add_up
-from labkit.methods.trimming.cells import Cell, Tally
+from labkit.methods.trimming.cells import Cell, Tally, cell_numbers
 from labkit.methods.trimming.predictions import OutcomeRegression, covariate_patterns
 from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
 from labkit.numerics.distribution import Ranked
+from labkit.numerics.factored import Matrix
 from labkit.sample import arguments
 from labkit.sample.roles import Terms, given
 from labkit.sample.sample import Sample
@@ -33,30 +34,26 @@ def check_bins(bins: int, covariates: Terms) -> None:
 
 @dataclass(frozen=True)
 class Bins:
-    """Each row's bin, each bin's cells, and the basis of any covariates that made them."""
+    """Each row's bin, the `whole` sample's cells and each bin's, and any covariates' basis."""
 
     place: IntArray
+    whole: dict[Any, Cell]
     cells: list[dict[Any, Cell]]
-    basis: FloatArray | None
+    basis: Matrix | None
 
     @classmethod
     def of(cls, sample: Sample, bins: int, members: Mapping[Key, tuple[BoolArray, str]]) -> "Bins":
         """Cut the sample into bins, given each cell's rows and name."""
         whole = {key: Cell.of(sample, rows, name) for key, (rows, name) in members.items()}
         if not sample.covariates:
-            return cls(np.zeros(len(sample), dtype=np.intp), [whole], None)
+            return cls(np.zeros(len(sample), dtype=np.intp), whole, [whole], None)
         basis = sample.basis(sample.covariates, "regression that makes the bins")[0].values
-        cell = np.argmax([rows for rows, _ in members.values()], axis=0)
-        place = _assign(sample, bins, basis, cell)
-        advice = "Use fewer bins, or covariates that do not predict who is in it so well."
+        place = _assign(sample, bins, basis, cell_numbers([rows for rows, _ in members.values()]))
         cells = [
-            {
-                key: Cell.of(sample, rows & (place == b), f"{name} in bin {b + 1}", advice)
-                for key, (rows, name) in members.items()
-            }
+            {key: cell.in_bin(place == b, b + 1) for key, cell in whole.items()}
             for b in range(place.max() + 1)
         ]
-        return cls(place, cells, basis)
+        return cls(place, whole, cells, basis)
 
 
 def tally(
@@ -84,7 +81,7 @@ def name_bins(numbers: Sequence[int]) -> str:
     return f"bin{'s' * (len(numbers) > 1)} {listing(numbers)}"
 
 
-def _assign(sample: Sample, bins: int, basis: FloatArray, cell: IntArray) -> IntArray:
+def _assign(sample: Sample, bins: int, basis: Matrix, cell: IntArray) -> IntArray:
     """Bins of equal weight, from the lowest prediction up, or one for each of a few patterns."""
     pattern = covariate_patterns(sample)
     regression, patterns = OutcomeRegression(sample, basis, pattern, cell), pattern.max() + 1

@@ -1,5 +1,6 @@
 """A cell is the people with one value of the treatment, and perhaps of the instrument."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,25 +18,46 @@ ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class Cell:
-    """`rows` starts with the selected, in the order of their outcomes, which are `values`."""
+    """`rows` starts with the selected, in the order of their outcomes, which are `values`.
+
+    A cell with no one selected is refused, with this `advice`.
+    """
 
     name: str
     rows: IntArray
     values: FloatArray
+    advice: str = "Check the coding, and which rows were passed."
 
-    @classmethod
-    def of(cls, sample: Sample, members: BoolArray, name: str, advice: str = "") -> "Cell":
-        seen = np.flatnonzero(members & sample.selected)
-        if not len(seen):
-            size = int(members.sum())
+    def __post_init__(self) -> None:
+        if not len(self.values):
+            size = len(self.rows)
             found = f"has {count(size)} and none is selected" if size else "is empty"
             raise InputError(
-                f"The cell with {name} {found}. The bounds need observed outcomes in every cell. "
-                f"{advice or 'Check the coding, and which rows were passed.'}"
+                f"The cell with {self.name} {found}. The bounds need observed outcomes in every "
+                f"cell. {self.advice}"
             )
+
+    @classmethod
+    def of(cls, sample: Sample, members: BoolArray, name: str) -> "Cell":
+        seen = np.flatnonzero(members & sample.selected)
         seen = seen[np.argsort(sample.outcome[seen])]
         rows = np.concatenate([seen, np.flatnonzero(members & ~sample.selected)])
         return cls(name, rows, sample.outcome[seen])
+
+    def in_bin(self, members: BoolArray, number: int) -> "Cell":
+        """Its rows that are among a bin's `members`, which are then in order already."""
+        kept = members[self.rows]
+        return Cell(
+            name=f"{self.name} in bin {number}",
+            rows=self.rows.compress(kept),
+            values=self.values.compress(kept[: len(self.values)]),
+            advice="Use fewer bins, or covariates that do not predict who is in it so well.",
+        )
+
+
+def cell_numbers(members: Sequence[BoolArray]) -> IntArray:
+    """Each row's cell, given the rows of each."""
+    return np.sum([number * rows for number, rows in enumerate(members)], axis=0)
 
 
 class Tally:

@@ -62,7 +62,7 @@ def fit(experiment: Experiment, options: LeeOptions) -> LeeResult:
         if share > ROUNDING
         else "The two arms are selected equally often, so nothing was trimmed.",
     )
-    plots = {"trimming": figures.trimming_plot(Cell.of(sample, *members[trimmed]), share, balanced)}
+    plots = {"trimming": figures.trimming_plot(bins.whole[trimmed], share, balanced)}
     table = bounds_table({"term": ["effect"]}, *gather([found["lower"], found["upper"]]), level)
     by_bin = None
     if sample.covariates:
@@ -74,7 +74,7 @@ def fit(experiment: Experiment, options: LeeOptions) -> LeeResult:
         judge_pooling(
             balanced,
             bins,
-            members[1],
+            [members[1]],
             std_error=min(found["lower"].std_error, found["upper"].std_error),
             advice="If the treatment was assigned within groups, pass blocks=. Otherwise use more "
             'bins, or direction="varying", which adjusts for the covariates without bins.',

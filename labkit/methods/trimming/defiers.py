@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from labkit.errors import InputError
+from labkit.methods.trimming.blocks import balance
 from labkit.numerics.arrays import FloatArray, IntArray
 from labkit.sample.sample import Sample
 
@@ -39,7 +40,9 @@ class DefierBounds:
     """
 
     def __init__(self, sample: Sample, blocks: IntArray | None = None) -> None:
-        weights = sample.weights if blocks is None else _as_if_unblocked(sample, blocks)
+        weights = sample.weights
+        if blocks is not None:
+            weights = balance(weights, blocks, sample.treated.astype(np.intp))
         self._arms = [_arm(sample, weights * (sample.treated == arm)) for arm in (0, 1)]
         self._lower_rate, higher_rate = sorted(arm.rate for arm in self._arms)
         # A defier is selected in one arm, and is among the unselected of the other.
@@ -55,14 +58,6 @@ class DefierBounds:
         always = np.where(always > 0, always, np.nan)
         (low_0, high_0), (low_1, high_1) = (a.mean_bounds(always, dominance) for a in self._arms)
         return low_1 - high_0, high_1 - low_0
-
-
-def _as_if_unblocked(sample: Sample, blocks: IntArray) -> FloatArray:
-    """Weights that give both arms the same mix of blocks. A block with one arm gets none."""
-    treated = np.bincount(blocks, sample.weights * sample.treated)[blocks]
-    untreated = np.bincount(blocks, sample.weights * ~sample.treated)[blocks]
-    own_arm = np.where(sample.treated, treated, untreated)
-    return sample.weights * (treated + untreated) / own_arm * (treated * untreated > 0)
 
 
 def _arm(sample: Sample, everyone: FloatArray) -> _Arm:

@@ -149,7 +149,7 @@ def lee_bounds(
     if direction == "varying" and bins != DEFAULT_BINS:
         raise InputError('bins does not apply to direction="varying", which makes none. Omit it.')
     options = LeeOptions(direction=direction, bins=bins, inference=inference, level=level)
-    return estimate(data, roles, partial(_fit, options=options))
+    return estimate(data, roles, partial(_fit, options=options), coded=direction == "common")
 
 
 def _fit(sample: Sample, options: LeeOptions) -> LeeResult:

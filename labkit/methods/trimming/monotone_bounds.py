@@ -1,6 +1,6 @@
 """Huber's (2014, section 4) bounds under monotone selection, given a propensity score."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
@@ -13,15 +13,13 @@ from labkit.errors import InputError
 from labkit.inference.intervals import without_inward_bias
 from labkit.inference.options import Inference, Subsample, replicate_columns
 from labkit.inference.resampling import count_units
-from labkit.inference.smooth import Smooth
 from labkit.inference.uncertainty import quantify
-from labkit.methods.trimming.cells import Cell, Tally
+from labkit.methods.trimming.cells import Cell
+from labkit.methods.trimming.monotone_problem import MonotoneProblem
 from labkit.methods.trimming.reversals import ReversalTest
-from labkit.numerics.arrays import BoolArray, FloatArray
-from labkit.numerics.binary import BinaryFit, Link, fit_binary
-from labkit.numerics.distribution import mean, total
-from labkit.numerics.linear import least_squares, take_rows, whiten
-from labkit.numerics.quantile_regression import quantile_process
+from labkit.numerics.arrays import FloatArray
+from labkit.numerics.binary import BinaryFit, Link
+from labkit.numerics.distribution import mean
 from labkit.results.result import Claim, Result
 from labkit.results.tidy import Estimates, bounds_table
 from labkit.sample import arguments
@@ -34,7 +32,6 @@ _POPULATIONS = {
     "always_selected": "the always selected",
     "treated_selected": "the treated who are selected",
 }
-_GRID = 100
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -173,91 +170,7 @@ def monotone_bounds(
     if support is not None and target == "always_selected":
         raise InputError('support does not apply to target="always_selected". Leave it out.')
     options = _Options(target=target, support=support, link=link, inference=inference, level=level)
-    return estimate(data, roles, partial(_fit, options=options))
-
-
-@dataclass(frozen=True)
-class _Given:
-    """What is known at each row's score: c, m1, m0, and the treated's two trimmed means."""
-
-    compliers: FloatArray
-    treated: FloatArray
-    untreated: FloatArray
-    bottom: FloatArray
-    top: FloatArray
-
-
-@dataclass(frozen=True)
-class _Problem:
-    """`design` is None without covariates, where nothing needs a regression."""
-
-    outcome: FloatArray
-    treated: BoolArray
-    selected: BoolArray
-    design: FloatArray | None
-    arms: list[Cell]
-    link: Link
-    target: str
-    floor: float
-
-    def bounds(self, weights: FloatArray) -> FloatArray:
-        return self.solve(weights)[0]
-
-    def solve(self, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The bounds; and the mean of c, and the share of the selected at which c is negative."""
-        rows = weights > 0
-        d, seen = self.treated[rows], weights[rows] * self.selected[rows]
-        given = self._overall(weights) if self.design is None else self._at_score(weights, rows)
-        gap = given.treated - given.untreated
-        lower = np.where(d, gap, given.bottom - given.untreated)
-        unknown = np.maximum(given.compliers, 0) * (given.untreated - self.floor)
-        upper = np.where(d, gap + unknown, given.top - given.untreated)
-        targets = {"selected": seen, "always_selected": seen * ~d, "treated_selected": seen * d}
-        members = targets[self.target]
-        c = np.broadcast_to(given.compliers, d.shape)
-        return (
-            np.array([mean(lower, members), mean(upper, members)]),
-            np.array([mean(np.maximum(c, 0), seen * d), mean(c < -1e-9, seen)]),
-        )
-
-    def _overall(self, weights: FloatArray) -> _Given:
-        zero, one = (Tally(cell, weights) for cell in self.arms)
-        share = Smooth(zero.rate.value)
-        found = 1 - share / one.rate, one.mean, zero.mean, one.bottom(share), one.top(share)
-        return _Given(*(np.array([number.value]) for number in found))
-
-    def _at_score(self, weights: FloatArray, rows: BoolArray) -> _Given:
-        assert self.design is not None
-        y, d, s, w = self.outcome[rows], self.treated[rows], self.selected[rows], weights[rows]
-        for arm in (d, ~d):
-            total(w[s & arm])  # Fails a draw that has no outcomes in an arm.
-        score = fit_binary(take_rows(self.design, rows), d, w, self.link).probability
-        centred = (score - score.mean()) / max(score.std(), 1e-9)
-        cubic = whiten(np.column_stack([centred, centred**2, centred**3])).values
-        zero, one = (self._selection_rate(cubic[:, :2], s, w, arm) for arm in (~d, d))
-        m0, m1 = (cubic @ least_squares(cubic, y, w * (s & arm)).coefficients for arm in (~d, d))
-        if self.target == "treated_selected":
-            return _Given(1 - zero / one, m1, m0, m1, m1)
-        kept = np.minimum(zero / one, 1.0)
-        planes = quantile_process(cubic, y, w * (s & d), (np.arange(_GRID) + 0.5) / _GRID)
-        tails = (_leading_mean(cubic, ordered, kept) for ordered in (planes, planes[::-1]))
-        return _Given(1 - zero / one, m1, m0, *tails)
-
-    def _selection_rate(
-        self, design: FloatArray, selected: BoolArray, weights: FloatArray, arm: BoolArray
-    ) -> FloatArray:
-        if selected[arm].all():
-            return np.ones(len(arm))
-        fit = fit_binary(take_rows(design, arm), selected[arm], weights[arm], self.link)
-        return replace(fit, design=design).probability
-
-
-def _leading_mean(design: FloatArray, planes: FloatArray, share: FloatArray) -> FloatArray:
-    """Each row's mean prediction over the first `share` of the grid of quantiles."""
-    steps = np.maximum(share * len(planes), 1e-9)
-    whole = np.minimum(steps.astype(int), len(planes) - 1)
-    summed = (np.cumsum(planes, axis=0) - planes)[whole] + (steps - whole)[:, None] * planes[whole]
-    return np.einsum("ij,ij->i", design, summed) / steps
+    return estimate(data, roles, partial(_fit, options=options), coded=True)
 
 
 def _fit(sample: Sample, options: _Options) -> MonotoneResult:
@@ -266,7 +179,7 @@ def _fit(sample: Sample, options: _Options) -> MonotoneResult:
         score = treatment_score(sample, sample.covariates, options.link).fit
         _judge_overlap(score.probability, sample)
     floor = 0.0 if target == "always_selected" else sample.support(options.support)[0]
-    problem = _Problem(
+    problem = MonotoneProblem(
         outcome=sample.outcome,
         treated=sample.treated,
         selected=sample.selected,

@@ -1,11 +1,16 @@
 """Check that the bins do not pool people whose chances of treatment differ."""
 
+from collections.abc import Sequence
+
 import numpy as np
+from scipy import sparse
+from scipy.linalg import block_diag
 from scipy.special import chdtrc
 
 from labkit.methods.trimming.bins import Bins
 from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
-from labkit.numerics.linear import gram, invert
+from labkit.numerics.factored import Matrix
+from labkit.numerics.linear import gram, invert, row_totals
 from labkit.sample.sample import Sample
 
 _SIZE = 0.01
@@ -14,21 +19,29 @@ _HARMFUL = 0.5
 
 
 def judge_pooling(
-    sample: Sample, bins: Bins, assigned: tuple[BoolArray, str], std_error: float, advice: str
+    sample: Sample,
+    bins: Bins,
+    assigned: Sequence[tuple[BoolArray, str]],
+    std_error: float,
+    advice: str,
 ) -> None:
-    """Say if the covariates still predict, within the bins, which rows are `assigned`.
+    """Say if the covariates still predict, within the bins, who is in some `assigned` rows.
 
     It is a warning unless the bias that follows is small beside the bounds' `std_error`.
     """
     if bins.basis is None:
         return
-    member, name = assigned
-    x = _variation_within(bins.basis[:, 1:], bins.place, sample.weights)
-    if not x.shape[1] or not _predicts(sample, x, bins.place, member):
-        return
+    within = _Within(sample, bins.basis, bins.place)
+    for member, name in assigned:
+        if within.predicts(member):
+            _report(within, member, name, std_error, advice)
+
+
+def _report(within: "_Within", member: BoolArray, name: str, std_error: float, advice: str) -> None:
+    sample = within.sample
     seen, outcomes = sample.weights * sample.selected, sample.outcome[sample.selected]
-    in_outcome = _omitted(sample.outcome, seen, x, bins.place, member)
-    in_rate = _omitted(sample.selected.astype(float), sample.weights, x, bins.place, member)
+    in_outcome = within.omitted(sample.outcome, seen, member)
+    in_rate = within.omitted(sample.selected, sample.weights, member)
     # A wrong rate trims the wrong share, at a cut some two standard deviations from the mean.
     through_rate = 2 * outcomes.std() * in_rate / sample.selected.mean()
     # The outcome's spread decides how many decimals are worth reading.
@@ -45,52 +58,56 @@ def judge_pooling(
     )
 
 
-def _bin_means(values: np.ndarray, place: IntArray, weights: FloatArray) -> FloatArray:
-    return (np.bincount(place, weights * values) / np.bincount(place, weights))[place]
+class _Within:
+    """Uncorrelated columns x for the directions in which the covariates vary within bins.
 
-
-def _indicators(place: IntArray) -> FloatArray:
-    return (place == np.arange(place.max() + 1)[:, None]).astype(float).T
-
-
-def _variation_within(columns: FloatArray, place: IntArray, weights: FloatArray) -> FloatArray:
-    """Uncorrelated columns for the directions in which the covariates vary within bins."""
-    bins = _indicators(place)
-    means = columns.T @ (bins * weights[:, None]) / (weights @ bins)
-    within = columns - (means @ bins.T).T
-    variances, directions = np.linalg.eigh(gram(within, weights / weights.sum()))
-    varying = variances > 1e-9
-    return ((directions[:, varying] / np.sqrt(variances[varying])).T @ within.T).T
-
-
-def _predicts(sample: Sample, x: FloatArray, place: IntArray, member: BoolArray) -> bool:
-    """A score test, which must reject under two variances.
-
-    A lottery's variance suits rare categories, and the sandwich allows for clusters.
+    They are ``[bins, basis] @ to_x``, where `bins` has a dummy for each, and are not written out.
     """
-    weights, share = sample.weights, _bin_means(member, place, sample.weights)
-    residuals = weights * (member - share)
-    score = residuals @ x
 
-    def rejects(variance: FloatArray) -> bool:
-        return bool(chdtrc(len(score), score @ invert(variance) @ score) < _SIZE)
+    def __init__(self, sample: Sample, basis: Matrix, place: IntArray) -> None:
+        self.sample, self.basis, self.place = sample, basis, place
+        self.bins = (place == np.arange(size := place.max() + 1)[:, None]).T
+        products = gram((self.bins, basis), sample.weights / sample.weights.sum())
+        means = products[:size, size:] / np.diag(products)[:size, None]
+        demeaning = np.vstack([-means, np.eye(basis.shape[1])])
+        variances, directions = np.linalg.eigh(demeaning.T @ products @ demeaning)
+        varying = variances > 1e-9
+        self.to_x = demeaning @ directions[:, varying] / np.sqrt(variances[varying])
 
-    if not rejects(gram(x, weights**2 * share * (1 - share))):
-        return False
-    parts = x * residuals[:, None]
-    if sample.clusters is not None:
-        parts = np.column_stack([np.bincount(sample.clusters, part) for part in parts.T])
-    return rejects(parts.T @ parts)
+    def predicts(self, member: BoolArray) -> bool:
+        """A score test, which must reject under two variances.
 
+        A lottery's variance suits rare categories, and the sandwich allows for clusters.
+        """
+        weights, clusters, to_x = self.sample.weights, self.sample.clusters, self.to_x
+        if not to_x.shape[1]:
+            return False
+        shares = np.bincount(self.place, weights * member) / np.bincount(self.place, weights)
+        share, columns = shares[self.place], (self.bins, self.basis)
+        residuals = weights * (member - share)
+        # The residuals add up to zero in every bin.
+        score = residuals @ self.basis @ to_x[len(shares) :]
 
-def _omitted(
-    values: FloatArray, weights: FloatArray, x: FloatArray, place: IntArray, member: BoolArray
-) -> float:
-    """How much of the members' lead in `values`, within bins, goes when x is held fixed too."""
-    bins = _indicators(place)
-    products = gram((member.astype(float), bins, x, values), weights)
-    without, held = (
-        invert(products[:size, :size])[0] @ products[:size, -1]
-        for size in (1 + bins.shape[1], len(products) - 1)
-    )
-    return float(without - held)
+        def rejects(products: FloatArray) -> bool:
+            statistic = score @ invert(to_x.T @ products @ to_x) @ score
+            return bool(chdtrc(len(score), statistic) < _SIZE)
+
+        if not rejects(gram(columns, weights**2 * share * (1 - share))):
+            return False
+        if clusters is None:
+            return rejects(gram(columns, residuals**2))
+        adding = sparse.csr_array((residuals, (clusters, np.arange(len(clusters)))))
+        totals = tuple(row_totals(part, adding) for part in columns)
+        return rejects(gram(totals, np.ones(adding.shape[0])))
+
+    def omitted(self, values: np.ndarray, weights: FloatArray, member: BoolArray) -> float:
+        """How much of the members' lead in `values`, within bins, goes when x is held fixed too."""
+        bins = self.bins.shape[1]
+        to_columns = block_diag(1, np.hstack([np.eye(len(self.to_x), bins), self.to_x]), 1)
+        products = gram((member, self.bins, self.basis, values), weights)
+        products = to_columns.T @ products @ to_columns
+        without, held = (
+            invert(products[:size, :size])[0] @ products[:size, -1]
+            for size in (1 + bins, len(products) - 1)
+        )
+        return float(without - held)

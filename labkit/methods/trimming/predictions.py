@@ -9,7 +9,8 @@ weight of two stays the same as a repeated row.
 import numpy as np
 
 from labkit.numerics.arrays import FloatArray, IntArray
-from labkit.numerics.linear import gram
+from labkit.numerics.factored import Matrix
+from labkit.numerics.linear import blocks, gram, quadratic_forms
 from labkit.numerics.patterns import row_keys
 from labkit.sample.sample import Sample
 
@@ -29,33 +30,33 @@ class OutcomeRegression:
     the predictions, of which there is one for each pattern of covariates.
     """
 
-    def __init__(
-        self, sample: Sample, basis: FloatArray, pattern: IntArray, cell: IntArray
-    ) -> None:
-        mass, cells = np.bincount(pattern, sample.weights), cell.max() + 1
-        example = np.empty(len(mass), dtype=np.intp)
-        example[pattern] = np.arange(len(sample))
-        self._x = x = basis.T[1:].take(example, axis=1).T
-        x -= mass @ x / mass.sum()
+    def __init__(self, sample: Sample, basis: Matrix, pattern: IntArray, cell: IntArray) -> None:
+        weights, patterns, cells = sample.weights, pattern.max() + 1, cell.max() + 1
+        self._basis, self._example = basis, np.empty(patterns, dtype=np.intp)
+        self._example[pattern] = np.arange(len(sample))
+        # The covariates about their means are basis @ to_x, and are never written out.
+        means = weights @ basis / weights.sum()
+        self._to_x = to_x = np.vstack([-means[1:], np.eye(len(means) - 1)])
 
         def by_pattern_and_cell(values: FloatArray) -> FloatArray:
-            weighted = values * sample.weights * sample.selected
-            sums = np.bincount(pattern * cells + cell, weighted, len(mass) * cells)
+            sums = np.bincount(pattern * cells + cell, values, patterns * cells)
             return sums.reshape(-1, cells).astype(float)
 
-        self._seen = seen = by_pattern_and_cell(np.ones(len(sample)))
-        sums = by_pattern_and_cell(sample.outcome - sample.outcome[sample.selected].min())
+        seen = weights * sample.selected
+        outcome = seen * (sample.outcome - sample.outcome[sample.selected].min())
+        self._seen, sums = by_pattern_and_cell(seen), by_pattern_and_cell(outcome)
+        with_cells = np.array([(seen * (cell == c)) @ basis for c in range(cells)]) @ to_x
         normal = np.block(
             [
-                [gram(x, seen.sum(axis=1) + _RIDGE * mass), x.T @ seen],
-                [seen.T @ x, np.diag(seen.sum(axis=0) * (1 + _RIDGE))],
+                [to_x.T @ gram(basis, seen + _RIDGE * weights) @ to_x, with_cells.T],
+                [with_cells, np.diag(self._seen.sum(axis=0) * (1 + _RIDGE))],
             ]
         )
         self._bread = np.linalg.inv(normal)
-        coefficients = self._bread @ np.concatenate([sums.sum(axis=1) @ x, sums.sum(axis=0)])
-        slopes, intercepts = np.split(coefficients, [x.shape[1]])
-        self.fitted: FloatArray = x @ slopes
-        self._residuals = sums - seen * (self.fitted[:, None] + intercepts)
+        coefficients = self._bread @ np.concatenate([outcome @ basis @ to_x, sums.sum(axis=0)])
+        slopes, intercepts = np.split(coefficients, [to_x.shape[1]])
+        self.fitted: FloatArray = (basis @ (to_x @ slopes))[self._example]
+        self._residuals = sums - self._seen * (self.fitted[:, None] + intercepts)
 
     def from_other_patterns(self) -> FloatArray:
         """Each pattern's prediction by the regression without its rows, with no refitting.
@@ -63,13 +64,23 @@ class OutcomeRegression:
         Leaving out the rows A, with weights W and residuals e, moves the coefficients by
         -B A'(I - W A B A')^-1 W e, where B is the inverse of the whole regression's X'WX.
         """
-        x, bread, k = self._x, self._bread, self._x.shape[1]
-        own = np.einsum("ji,ji->i", bread[:k, :k] @ x.T, x.T)[:, None]
-        cross = x @ bread[:k, k:]
+        to_x, bread, k = self._to_x, self._bread, self._to_x.shape[1]
+        own = quadratic_forms(self._basis, to_x @ bread[:k, :k] @ to_x.T)[self._example, None]
+        cross = (self._basis @ (to_x @ bread[:k, k:])).take(self._example, axis=0)
+        moves = [
+            self._move(own[part], cross[part], bread[k:, k:], part) for part in blocks(len(own))
+        ]
+        return self.fitted - np.concatenate(moves)
+
+    def _move(
+        self, own: FloatArray, cross: FloatArray, of_cells: FloatArray, part: slice
+    ) -> FloatArray:
+        """How far some patterns pull their own predictions, given the blocks of their A B A'."""
+        seen, residuals = self._seen[part], self._residuals[part]
         # Most patterns have rows in one cell only, and then A is a single row.
-        pull = self._residuals / (1 - self._seen * (own + 2 * cross + np.diag(bread)[k:]))
-        if (mixed := np.count_nonzero(self._seen, axis=1) > 1).any():
-            leverage = (own + cross)[mixed, :, None] + cross[mixed, None, :] + bread[k:, k:]
-            others = np.eye(cross.shape[1]) - self._seen[mixed, :, None] * leverage
-            pull[mixed] = np.linalg.solve(others, self._residuals[mixed, :, None])[:, :, 0]
-        return self.fitted - np.einsum("ij,ij->i", own + cross, pull)
+        pull = residuals / (1 - seen * (own + 2 * cross + np.diag(of_cells)))
+        if (mixed := (seen > 0) @ np.ones(len(of_cells)) > 1).any():
+            leverage = (own + cross)[mixed, :, None] + cross[mixed, None, :] + of_cells
+            others = np.eye(len(of_cells)) - seen[mixed, :, None] * leverage
+            pull[mixed] = np.linalg.solve(others, residuals[mixed, :, None])[:, :, 0]
+        return np.einsum("ij,ij->i", own + cross, pull)

@@ -5,8 +5,9 @@ those who leave, and the two then cancel. So the rates are compared in many grou
 critical value that allows for how many.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 from scipy.special import chdtri, ndtr, ndtri
@@ -14,7 +15,8 @@ from scipy.special import chdtri, ndtr, ndtri
 from labkit.inference.intervals import t_probability
 from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
 from labkit.numerics.distribution import two_valued
-from labkit.numerics.linear import least_squares
+from labkit.numerics.factored import Matrix
+from labkit.numerics.linear import blocks, least_squares
 from labkit.sample.sample import Sample
 
 # At most about this share of samples show a reversal where there is none.
@@ -22,6 +24,8 @@ _SIZE = 0.01
 # A rate from fewer rows than this is too far from normal to test.
 _FEWEST = 10
 _TAILS = (0.1, 0.25, 0.5)
+# So many groups are compared in one pass over the rows.
+_AT_ONCE = 40
 
 
 @dataclass(frozen=True)
@@ -49,29 +53,30 @@ class ReversalTest:
 
     def __init__(self, sample: Sample, rank: IntArray, weights: FloatArray) -> None:
         self.sample, self.rank, self.weights = sample, rank, weights
-        member = rank == np.arange(rank.max() + 1)[:, None]
-        parts = (weights, weights * sample.selected, weights**2)
-        self._parts = np.concatenate([member * part for part in parts])
+        self._cells = rank.max() + 1
 
-    def search(self, basis: FloatArray | None, place: IntArray | None = None) -> list[Reversal]:
+    def search(self, basis: Matrix | None, place: IntArray | None = None) -> list[Reversal]:
         """The clearest reversal of each step, given the covariates' basis and any bins."""
-        tried = [(where, self._compare(rows), rows) for where, rows in self._groups(place)]
-        steps = range(self.rank.max())
-        size = _SIZE / ((len(tried) + len(_TAILS)) * len(steps))
+        tried, number = [], 0
+        groups = self._groups(place)
+        while some := list(islice(groups, _AT_ONCE)):
+            number += len(some)
+            # No limit is below that of a single test, so the other groups' rows can be let go.
+            tried += [group for group in self._compare(some) if group.ratios.max() > -ndtri(_SIZE)]
+        steps = range(self._cells - 1)
+        size = _SIZE / ((number + len(_TAILS)) * len(steps))
         found = []
         for step in steps:
-            limit = -float(ndtri(size))
-            suspects = [(where, compared, rows, limit) for where, compared, rows in tried]
+            suspects = [(group, -float(ndtri(size))) for group in tried]
             if basis is not None and basis.shape[1] > 2:
                 # These groups are picked to look bad, so they face Scheffe's higher limit.
                 limit = float(np.sqrt(chdtri(basis.shape[1], size)))
-                where = "Where the covariates together point that way"
-                for rows in self._likeliest(basis, step):
-                    suspects.append((where, self._compare(rows), rows, limit))
-            suspects.sort(key=lambda suspect: suspect[3] - suspect[1].ratios[step])
-            for where, compared, rows, limit in suspects:
-                if compared.ratios[step] > limit and self._p_value(rows, step) < ndtr(-limit):
-                    found.append(Reversal(step, where, *compared.rates[step : step + 2]))
+                picked = self._compare(self._likeliest(basis, step))
+                suspects += [(group, limit) for group in picked]
+            suspects.sort(key=lambda suspect: suspect[1] - suspect[0].ratios[step])
+            for group, limit in suspects:
+                if group.ratios[step] > limit and self._p_value(group.rows, step) < ndtr(-limit):
+                    found.append(Reversal(step, group.where, *group.rates[step : step + 2]))
                     break
         return found
 
@@ -82,7 +87,7 @@ class ReversalTest:
         if place is not None and place.any():
             yield from ((f"In bin {b + 1}", place == b) for b in range(place.max() + 1))
         yield from ((f"Where {words}", rows) for words, rows in design.categories())
-        for name, values in zip(design.names, design.values.T, strict=True):
+        for name, values in zip(design.names, design.columns(), strict=True):
             if two_valued(values):
                 continue
             # The cuts need not be exact, and sorting a whole survey would take most of the time.
@@ -95,24 +100,36 @@ class ReversalTest:
             middle = (values >= low) & (values <= high)
             yield f"Where {name!r} is from {low:.4g} to {high:.4g}", middle
 
-    def _likeliest(self, basis: FloatArray, step: int) -> list[BoolArray]:
+    def _likeliest(self, basis: Matrix, step: int) -> list[tuple[str, BoolArray]]:
         """Those for whom a regression predicts the lowest rise in selection."""
         sign = 1.0 * (self.rank == step + 1) - (self.rank == step)
         rise = sign * (self.sample.selected - self.sample.selected.mean())
         predicted = basis @ least_squares(basis, rise, self.weights * np.abs(sign)).coefficients
-        return [predicted <= cut for cut in np.quantile(predicted, _TAILS)]
+        where = "Where the covariates together point that way"
+        return [(where, predicted <= cut) for cut in np.quantile(predicted, _TAILS)]
 
-    def _compare(self, rows: BoolArray) -> "_Rates":
+    def _compare(self, groups: Sequence[tuple[str, BoolArray]]) -> list["_Group"]:
         """The usual test of two proportions, with a correction for continuity."""
-        mass, seen, squares = (self._parts @ rows).reshape(3, -1)
+        mass, seen, squares = self._sums([rows for _, rows in groups])
         with np.errstate(all="ignore"):
             rates, sizes = seen / mass, mass**2 / squares
             pooled = (rates * sizes)[:-1] + (rates * sizes)[1:]
             pooled /= sizes[:-1] + sizes[1:]
             scale = 1 / sizes[:-1] + 1 / sizes[1:]
-            ratios = (-np.diff(rates) - scale / 2) / np.sqrt(pooled * (1 - pooled) * scale)
+            ratios = (rates[:-1] - rates[1:] - scale / 2) / np.sqrt(pooled * (1 - pooled) * scale)
         testable = np.isfinite(ratios) & (np.minimum(sizes[:-1], sizes[1:]) >= _FEWEST)
-        return _Rates(rates, np.where(testable, ratios, 0.0))
+        each = zip(groups, rates.T, np.where(testable, ratios, 0.0).T, strict=True)
+        return [_Group(where, rows, rate, ratio) for (where, rows), rate, ratio in each]
+
+    def _sums(self, groups: Sequence[BoolArray]) -> FloatArray:
+        """The sums of w, w S and w^2, by cell and by group."""
+        sums = np.zeros((3 * self._cells, len(groups)))
+        for rows in blocks(len(self.rank)):
+            weights = self.weights[rows]
+            mass = weights * (self.rank[rows] == np.arange(self._cells)[:, None])
+            parts = np.concatenate([mass, mass * self.sample.selected[rows], mass * weights])
+            sums += parts @ np.array([group[rows] for group in groups]).astype(float).T
+        return sums.reshape(3, self._cells, -1)
 
     def _p_value(self, rows: BoolArray, step: int) -> float:
         """The same comparison with errors that allow for clusters and unequal spreads."""
@@ -131,8 +148,10 @@ class ReversalTest:
 
 
 @dataclass(frozen=True)
-class _Rates:
-    """Each cell's rate in one group, and by how many standard errors each step falls."""
+class _Group:
+    """Some rows, each cell's rate among them, and by how many standard errors each step falls."""
 
+    where: str
+    rows: BoolArray
     rates: FloatArray
     ratios: FloatArray
