@@ -1,6 +1,6 @@
 """Some people's RIFs, regressed on their covariates under any weights."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,8 @@ from labkit.methods.reweighting.statistics import Statistics
 from labkit.methods.rif.recentring import Recentring, Rif, Ties, bandwidths
 from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
 from labkit.numerics.distribution import Ranked, total
-from labkit.numerics.linear import gram, invert
+from labkit.numerics.factored import Matrix
+from labkit.numerics.linear import gram, invert, take_rows
 from labkit.sample.sample import Sample
 
 
@@ -27,13 +28,26 @@ class RifFit:
     informed: FloatArray
     rif: Rif
 
+    def completed(self, fallback: FloatArray | float, everyone: FloatArray) -> "RifFit":
+        """Settle what the rows leave open, such as the coefficient of a category with no mass.
+
+        Of the coefficients that fit equally well, it takes those whose predictions are nearest to
+        the `fallback`'s, among people whose mean of x x' is `everyone`.
+        """
+        free = np.eye(len(self.informed)) - self.informed
+        if np.trace(free) < 0.5:
+            return self
+        pull = free @ everyone
+        shift = invert(pull @ free) @ (pull @ (fallback - self.coefficients))
+        return replace(self, coefficients=self.coefficients + free @ shift)
+
 
 @dataclass(frozen=True, kw_only=True)
 class People:
     """The rows at some `places` of a sample, in the order of their outcomes."""
 
     places: IntArray
-    design: FloatArray
+    design: Matrix
     recentring: Recentring
 
     def share(self, mass: FloatArray) -> FloatArray:
@@ -41,17 +55,15 @@ class People:
         own = mass[self.places]
         return own / total(own)
 
-    def regress(self, mass: FloatArray, fallback: RifFit | None = None) -> RifFit:
-        """Least squares. A category that has no mass keeps its coefficient in `fallback`."""
+    def regress(self, mass: FloatArray) -> RifFit:
+        """Least squares."""
         share = self.share(mass)
         rif, moments = self.recentring(share), gram(self.design, share)
         bread = invert(moments)
-        coefficients, informed = bread @ ((rif.values * share) @ self.design).T, bread @ moments
-        if fallback is not None:
-            coefficients += fallback.coefficients - informed @ fallback.coefficients
+        coefficients = bread @ np.transpose([(each * share) @ self.design for each in rif.values])
         # The first column is the intercept's.
         means = moments[0] / moments[0, 0]
-        return RifFit(means=means, coefficients=coefficients, informed=informed, rif=rif)
+        return RifFit(means=means, coefficients=coefficients, informed=bread @ moments, rif=rif)
 
     def distribution(self, mass: FloatArray, label: int) -> Distribution:
         outcomes = self.recentring.outcomes.values
@@ -72,15 +84,15 @@ class People:
 
 
 class Population:
-    """The selected with a basis of their regressors, from which `People` are picked."""
+    """The selected, from which `People` are picked."""
 
-    def __init__(self, seen: Sample, basis: FloatArray, statistics: Statistics, ties: Ties) -> None:
-        self.seen, self.basis, self.statistics, self.ties = seen, basis, statistics, ties
+    def __init__(self, seen: Sample, statistics: Statistics, ties: Ties) -> None:
+        self.seen, self.statistics, self.ties = seen, statistics, ties
         self.ranks = statistics.on_quantiles()[0]
         self.heaps = Heaps.of(seen) if len(self.ranks) else None
 
-    def pick(self, rows: BoolArray, who: str = "") -> People:
-        """`who` describes the rows in a message, as in " with male = 1"."""
+    def pick(self, basis: Matrix, rows: BoolArray, who: str = "") -> People:
+        """Some rows of a basis. `who` describes them in a message, as in " with male = 1"."""
         seen = self.seen
         places = np.flatnonzero(rows)[np.argsort(seen.outcome[rows])]
         outcomes, weights = Ranked(seen.outcome[places]), seen.weights[places]
@@ -98,8 +110,7 @@ class Population:
                 outcomes, weights / weights.sum(), self.ranks, self.ties, self.heaps
             ),
         )
-        design = self.basis.T.take(places, axis=1).T
-        return People(places=places, design=design, recentring=recentring)
+        return People(places=places, design=take_rows(basis, places), recentring=recentring)
 
     def rif_table(self, groups: list[People], fits: list[RifFit]) -> pd.DataFrame:
         """Each row's RIFs in its own group, by its position in the user's frame."""

@@ -168,7 +168,7 @@ def rif_regression(
         inference=inference,
         level=level,
     )
-    return estimate(data, roles, partial(_fit, options=options), selected_only=True)
+    return estimate(data, roles, partial(_fit, options=options), selected_only=True, coded=True)
 
 
 def _coefficients(people: People, to_raw: FloatArray, weights: FloatArray) -> FloatArray:
@@ -177,24 +177,30 @@ def _coefficients(people: People, to_raw: FloatArray, weights: FloatArray) -> Fl
     return np.where(blind(to_raw, fit.informed), np.nan, (to_raw @ fit.coefficients).T).ravel()
 
 
+def _everyone(population: Population) -> tuple[People, FloatArray, list[str]]:
+    """All the selected, the matrix that takes their coefficients to raw units, and those names."""
+    seen = population.seen
+    basis, regressors = seen.basis(seen.treatment() + seen.covariates, "RIF regression")
+    people = population.pick(basis.values, np.ones(len(seen), bool))
+    return people, basis.transform, ["Intercept", *regressors.names]
+
+
 def _fit(seen: Sample, options: RifOptions) -> RifRegressionResult:
     options.statistics.check(seen)
-    basis, regressors = seen.basis(seen.treatment() + seen.covariates, "RIF regression")
-    names = ["Intercept", *regressors.names]
-    population = Population(seen, basis.values, options.statistics, options.ties)
-    people = population.pick(np.ones(len(seen), bool))
+    population = Population(seen, options.statistics, options.ties)
+    people, to_raw, names = _everyone(population)
     checks.check_statistics(population, {"the selected": seen.weights}, "ordinary least squares")
     warn_of_few_rows("The regression", len(seen), len(names), seen.report)
 
     fit = people.regress(seen.weights)
-    values = (basis.transform @ fit.coefficients).T.ravel()
-    statistic = partial(_coefficients, people, basis.transform)
+    values = (to_raw @ fit.coefficients).T.ravel()
+    statistic = partial(_coefficients, people, to_raw)
     uncertainty = checks.allow_for_rounding(
         quantify(seen, options.inference, len(values), statistic),
         population,
         [people.distribution(seen.weights, 0)],
         on_levels=np.eye(len(names), 1),
-        on_slopes=np.full((len(names), 1), bool(regressors)),
+        on_slopes=np.full((len(names), 1), len(names) > 1),
     )
     estimates = Estimates.points(options.keys(term=names), values, uncertainty, options.level)
     claim = Claim(
