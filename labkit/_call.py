@@ -83,6 +83,7 @@ def estimate(
     otherwise: str = "",
     of_means: bool = True,
     coded: bool = False,
+    counted: bool = False,
 ) -> Fit:
     """Apply a method to the checked sample, or to one sample for each value of `by`.
 
@@ -91,9 +92,10 @@ def estimate(
     `otherwise` is further advice for a covariate that is refused on that ground.
     A method that is not `of_means` is spared the warning that a top code shrinks them.
     A `coded` method can work with covariates that are `Factored`.
+    A `counted` method can work with rows that hold several people: see `Sample`.
     """
     only = BLOCKS if selected_only else workers_only
-    source = Source(data, roles, only, otherwise, coded=coded)
+    source = Source(data, roles, only, otherwise, coded=coded, counted=counted)
 
     def apply(rows: BoolArray) -> Fit:
         fit, sample, narrowed = fit_on_usable_categories(

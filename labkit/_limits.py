@@ -18,7 +18,7 @@ class Limits:
     by_groups
         Distinct values of a ``by`` or ``subgroups`` column.
     people
-        The sum of a ``frequencies`` column, whose people are each given a row.
+        The sum of a ``frequencies`` column, for a call that needs a row for each person.
     draws
         Bootstrap or subsampling draws.
     folds

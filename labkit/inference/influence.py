@@ -34,6 +34,8 @@ def sandwich(influence: FloatArray | Loaded | ByRows, sample: Sample) -> FloatAr
     if isinstance(influence, np.ndarray | Loaded):
         return _covariance(influence * multipliers, sample)
     if independent:
+        if sample.frequencies is not None:
+            multipliers = multipliers / np.sqrt(sample.frequencies)[:, None]
         # These add up block by block, which spares a copy of many statistics' influence.
         return np.sum([_products(influence(rows) * multipliers[rows]) for rows in runs], axis=0)
     parts = np.empty((len(sample), influence(slice(0, 1)).shape[1]), order="F")
@@ -65,13 +67,23 @@ def _multipliers(sample: Sample) -> FloatArray:
 def _covariance(parts: Parts, sample: Sample) -> FloatArray:
     if sample.clusters is not None and sample.crossed_clusters is not None:
         return _two_way(parts, sample.clusters, sample.crossed_clusters)
-    covariance = _products(parts if sample.clusters is None else _totals(parts, sample.clusters))
+    covariance = _products(_of_units(parts, sample))
     if sample.strata is None:
         return covariance
     # Units vary only about their own stratum's mean.
     of_row, sizes = sample.strata.of_row, sample.strata.sizes
     of_means = _products(_totals(parts, of_row, 1 / np.sqrt(sizes[of_row].astype(float))))
     return np.subtract(covariance, of_means)
+
+
+def _of_units(parts: Parts, sample: Sample) -> Parts:
+    """Rows whose squares add up to those of the independent units' totals."""
+    if sample.clusters is not None:
+        return _totals(parts, sample.clusters)
+    if sample.frequencies is None:
+        return parts
+    # Each of a row's f people has the part t / f, and so together their squares are t^2 / f.
+    return _totals(parts, np.arange(len(sample)), 1 / np.sqrt(sample.frequencies))
 
 
 def _two_way(parts: Parts, one: IntArray, other: IntArray) -> FloatArray:

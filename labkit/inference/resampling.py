@@ -74,7 +74,9 @@ def resample(statistic: Statistic, sample: Sample, options: Resampling | Replica
                 f"A subsample's size must be below the {units:,} {noun}, not {size:,}."
             )
     description = f"{options.draws:,} {name} of {size or units:,} {noun}"
-    reweighing: Units | WithinStrata = Units(sample.clusters, units, size, options.seed)
+    reweighing: Units | WithinStrata = Units(
+        sample.clusters, units, size, options.seed, sample.frequencies
+    )
     if sample.strata is not None:
         reweighing = WithinStrata(sample, None if size is None else size / units, options.seed)
         description = f"{options.draws:,} {name} of {noun} within strata"

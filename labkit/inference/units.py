@@ -26,35 +26,43 @@ FEW_AFTER_WEIGHTING = 100
 
 @dataclass(frozen=True)
 class _Arm:
-    """Each unit's `share` of an arm's weight, and the `variance` of its mean outcome there."""
+    """Each unit's `share` of an arm's weight, and the `variance` of its mean outcome there.
+
+    An entry stands for `counts` units that are alike: the people in a row with a frequency.
+    """
 
     share: FloatArray
     variance: FloatArray
+    counts: IntArray
 
     @property
     def size(self) -> int:
-        return int(np.count_nonzero(self.share))
+        return int(self.counts @ (self.share > 0))
 
     @property
     def effective_size(self) -> float:
-        return float(1 / (self.share @ self.share))
+        return float(1 / (self.counts @ self.share**2))
+
+    @property
+    def variance_of_mean(self) -> float:
+        return float((self.counts * self.share**2) @ self.variance)
 
     def inflation(self) -> FloatArray:
         """What gives a unit's residual the variance of its error. It is at least the usual one."""
-        units = len(self.share)
-        of_residual = self.variance * (1 - 2 * self.share) + self.share**2 @ self.variance
+        units = int(self.counts.sum())
+        of_residual = self.variance * (1 - 2 * self.share) + self.variance_of_mean
         shrunk = np.divide(
             self.variance,
             of_residual,
-            out=np.ones(units),
+            out=np.ones(len(self.share)),
             where=of_residual > 1e-12 * self.variance,
         )
         return np.sqrt(np.maximum(shrunk, units / max(units - 1, 1)))
 
 
 def count_units(sample: Sample) -> int:
-    """How many independent units there are: clusters, or else rows."""
-    return len(sample) if sample.clusters is None else int(sample.clusters.max()) + 1
+    """How many independent units there are: clusters, or else people."""
+    return sample.people() if sample.clusters is None else int(sample.clusters.max()) + 1
 
 
 def small_sample_factors(sample: Sample) -> FloatArray | float:
@@ -127,53 +135,63 @@ def _check_one_way(sample: Sample, reweighted: Sequence[FloatArray]) -> float:
 def degrees_of_rows(treated: BoolArray, weights: FloatArray) -> float:
     """What `check_units` makes of independent rows that have these final weights."""
     masses = (weights * ~treated, weights * treated)
-    degrees = _degrees([_Arm(mass / mass.sum(), np.ones(len(mass))) for mass in masses])
+    ones = np.ones(len(weights), dtype=int)
+    degrees = _degrees([_Arm(mass / mass.sum(), ones.astype(float), ones) for mass in masses])
     return degrees if degrees < ENOUGH else np.inf
 
 
 def _thinned(sample: Sample, reweighted: Sequence[FloatArray]) -> list[Sample]:
     """The selected rows under each set of final weights that leaves an arm few of them."""
-    treated = sample.treated[sample.selected]
+    treated, counts = sample.treated[sample.selected], sample.counts[sample.selected]
+    arms = (treated, ~treated)
     return [
         replace(sample.without_regressors().take(sample.selected), weights=weights)
         for weights in reweighted
-        if min(effective_size(weights[rows]) for rows in (treated, ~treated)) < FEW_AFTER_WEIGHTING
+        if min(effective_size(weights[rows], counts[rows]) for rows in arms) < FEW_AFTER_WEIGHTING
     ]
 
 
 def _plenty_of_rows(sample: Sample) -> bool:
     """A shortcut for the usual case, in which no row carries much of its arm."""
-    arms = (sample.treated, ~sample.treated)
-    parts = [sample.weights.compress(sample.selected & arm) ** 2 for arm in arms]
-    return all(part.sum() > 2 * ENOUGH * part.max() for part in parts if len(part))
+    each = sample.weights if sample.frequencies is None else sample.weights / sample.frequencies
+    arms = [sample.selected & arm for arm in (sample.treated, ~sample.treated)]
+    pairs = [(each.compress(rows), sample.weights.compress(rows)) for rows in arms if rows.any()]
+    return all(own @ whole > 2 * ENOUGH * own.max() ** 2 for own, whole in pairs)
 
 
 def _arms(sample: Sample) -> dict[int, _Arm]:
     """The arms that have selected rows, by their value."""
-    units = count_units(sample)
-    owner = np.arange(units) if sample.clusters is None else sample.clusters
     rows = sample.selected & (sample.weights > 0)
+    if sample.clusters is None:
+        masses = [sample.weights * (rows & (sample.treated == value)) for value in (0, 1)]
+        return {
+            value: _Arm(mass / sample.counts / mass.sum(), np.ones(len(mass)), sample.counts)
+            for value, mass in enumerate(masses)
+            if mass.any()
+        }
+    units, counts = count_units(sample), sample.counts[rows]
     arm, weights = sample.treated[rows].astype(int), sample.weights[rows]
-    cell = arm * units + owner[rows]
-    correlation = _correlation(sample.outcome[rows], arm, cell)
+    cell = arm * units + sample.clusters[rows]
+    correlation = _correlation(sample.outcome[rows], counts, arm, cell)
     mass = np.bincount(cell, weights, 2 * units)
-    squares = np.bincount(cell, weights**2, 2 * units)
+    squares = np.bincount(cell, weights**2 / counts, 2 * units)
     one_over_size = np.divide(squares, mass**2, out=np.ones(2 * units), where=mass > 0)
     variance = correlation + (1 - correlation) * one_over_size
     pairs = zip(np.split(mass, 2), np.split(variance, 2), strict=True)
-    return {value: _Arm(m / m.sum(), v) for value, (m, v) in enumerate(pairs) if m.any()}
+    ones = np.ones(units, dtype=int)
+    return {value: _Arm(m / m.sum(), v, ones) for value, (m, v) in enumerate(pairs) if m.any()}
 
 
-def _correlation(outcome: FloatArray, arm: IntArray, cell: IntArray) -> float:
+def _correlation(outcome: FloatArray, counts: IntArray, arm: IntArray, cell: IntArray) -> float:
     """The share of the outcome's variance within arms that lies between clusters."""
 
     def variance_within(groups: IntArray) -> float:
-        sizes = np.bincount(groups)
-        residuals = outcome - (np.bincount(groups, outcome) / np.maximum(sizes, 1))[groups]
-        return float(residuals @ residuals) / max(len(outcome) - int(np.count_nonzero(sizes)), 1)
+        sizes = np.bincount(groups, counts)
+        residuals = outcome - (np.bincount(groups, counts * outcome) / np.maximum(sizes, 1))[groups]
+        return float(counts @ residuals**2) / max(int(counts.sum() - np.count_nonzero(sizes)), 1)
 
     total = variance_within(arm)
-    if total == 0 or np.bincount(cell).max() == 1:
+    if total == 0 or np.bincount(cell, counts).max() == 1:
         return 0.0
     return float(np.clip(1 - variance_within(cell) / total, 0, 1))
 
@@ -190,11 +208,12 @@ def _degrees(arms: list[_Arm]) -> float:
         scale, own = arm.share * arm.inflation(), slice(2 * place, 2 * place + 2)
         d += scale**2 * arm.variance
         columns += [scale, scale * arm.variance * arm.share]
-        m[own, own] = np.array([[arm.share**2 @ arm.variance, -1], [-1, 0]])
-    u = np.column_stack(columns)
-    low_rank = m @ (u.T @ u)
-    trace = d.sum() + np.trace(low_rank)
-    of_square = d @ d + 2 * np.trace(m @ ((u.T * d) @ u)) + np.trace(low_rank @ low_rank)
+        m[own, own] = np.array([[arm.variance_of_mean, -1], [-1, 0]])
+    u, counts = np.column_stack(columns), arms[0].counts
+    low_rank = m @ ((u.T * counts) @ u)
+    trace = counts @ d + np.trace(low_rank)
+    of_square = counts @ d**2 + 2 * np.trace(m @ ((u.T * (counts * d)) @ u))
+    of_square += np.trace(low_rank @ low_rank)
     return float(max(trace**2 / of_square, 1.0))
 
 

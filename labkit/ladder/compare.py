@@ -158,7 +158,9 @@ def _ladder(data: pd.DataFrame, roles: dict[str, Any], rungs: Sequence[Rung]) ->
     roles = {name: value for name, value in roles.items() if value is not None}
     # A mistake in the roles is an error here, not a reason repeated on every row.
     lenient = ["covariates", "mediators"]
-    sample = Source(data, Roles.of_call(roles), workers_only=lenient, coded=True).sample()
+    sample = Source(
+        data, Roles.of_call(roles), workers_only=lenient, coded=True, counted=True
+    ).sample()
     rungs = [rung for rung in rungs if by_name or rung.suits(data, roles)]
     if "support" in roles:
         sample.support(roles["support"])

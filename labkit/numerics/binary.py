@@ -261,7 +261,9 @@ def _unit(weights: FloatArray) -> float:
     active = np.count_nonzero(weights > 0)
     if not active:
         raise EstimationError("No rows were left to fit a score on.")
-    return float(weights.sum()) / (len(weights) if 2 * active > len(weights) else active)
+    mean = float(weights.sum()) / (len(weights) if 2 * active > len(weights) else active)
+    # A row with a frequency can weigh millions, and a tolerance in such rows is far too loose.
+    return min(mean, 1000.0)
 
 
 def _rows_with_weight(

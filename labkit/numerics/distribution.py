@@ -3,10 +3,11 @@
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from labkit.errors import EstimationError
-from labkit.numerics.arrays import FloatArray
+from labkit.numerics.arrays import FloatArray, IntArray
 
 
 def total(weights: FloatArray) -> float:
@@ -28,9 +29,34 @@ def mean_influence(values: np.ndarray, weights: FloatArray, factor: np.ndarray) 
     return factor * (values - mean(values, mass)) / total(mass)
 
 
-def effective_size(weights: FloatArray) -> float:
-    """Kish's effective sample size: how many equally weighted rows would be as precise."""
-    return total(weights) ** 2 / float(weights @ weights)
+def effective_size(weights: FloatArray, counts: IntArray | None = None) -> float:
+    """Kish's effective sample size: how many equally weighted people would be as precise.
+
+    With `counts`, each weight is shared equally among that many people.
+    """
+    return total(weights) ** 2 / float(weights @ (weights if counts is None else weights / counts))
+
+
+def quantiles_of_people(values: FloatArray, ranks: ArrayLike, counts: IntArray) -> FloatArray:
+    """``np.quantile`` of the values, had each been repeated as often as its count says."""
+    if counts.max() == 1:
+        return np.quantile(values, np.asarray(ranks, dtype=float))
+    order = np.argsort(values)
+    up_to = np.cumsum(counts[order])
+    place = np.asarray(ranks, dtype=float) * (up_to[-1] - 1)
+    low, high = (
+        values[order[np.searchsorted(up_to, person, side="right")]]
+        for person in (np.floor(place), np.ceil(place))
+    )
+    return low + (high - low) * (place % 1)
+
+
+def distinct_values(values: FloatArray, counts: IntArray | None) -> tuple[FloatArray, IntArray]:
+    """The distinct values in rising order, and the people at each: one a row, or its count."""
+    if counts is None:
+        return np.unique(values, return_counts=True)
+    distinct, place = np.unique(values, return_inverse=True)
+    return distinct, np.bincount(place, counts).astype(np.int64)
 
 
 def two_valued(values: FloatArray) -> bool:

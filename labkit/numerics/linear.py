@@ -34,6 +34,16 @@ class Basis:
     transform: FloatArray
     kept: BoolArray
 
+    def among(self, counts: np.ndarray | None) -> "Basis":
+        """The basis that repeating each row would give, so that a search takes the same path."""
+        if counts is None or isinstance(self.values, Factored):
+            return self
+        root = np.linalg.cholesky(gram(self.values, counts / counts.sum()))
+        turn = solve_triangular(root, np.eye(len(root)), lower=True).T
+        values = np.asfortranarray(self.values @ turn)
+        values[:, 0] = 1.0
+        return Basis(values, self.transform @ turn, self.kept)
+
 
 def whiten(columns: Matrix) -> Basis:
     """The basis of an intercept and the columns that are not redundant, taken left to right."""

@@ -117,7 +117,7 @@ class Result(Exportable, Reported, Tabulated):
             assumptions=list(claim.assumptions),
             inference=estimates.inference,
             level=estimates.level,
-            diagnostics={"selected": int(sample.selected.sum()), **(diagnostics or {})},
+            diagnostics={"selected": sample.people(sample.selected), **(diagnostics or {})},
             _roles=sample.roles,
             _table=estimates.table,
             _covariance=estimates.covariance,

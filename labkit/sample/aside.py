@@ -45,7 +45,8 @@ class _Size:
     @classmethod
     def of(cls, sample: Sample, rows: BoolArray | bool = True) -> "_Size":
         kept = np.broadcast_to(rows, len(sample))
-        return cls(int(kept.sum()), np.bincount(sample.treated[sample.selected & kept], None, 2))
+        arms = [sample.people(sample.selected & kept & (sample.treated == arm)) for arm in (0, 1)]
+        return cls(sample.people(kept), np.array(arms))
 
 
 def fit_on_usable_categories(
@@ -101,8 +102,8 @@ def _rows_to_leave(sample: Sample, error: SeparatedError, whole: _Size) -> BoolA
 
 
 def _report(sample: Sample, whole: _Size, causes: list[str], noun: str) -> None:
-    lost = whole.rows - len(sample)
-    selected = int(whole.selected.sum() - sample.selected.sum())
+    lost = whole.rows - sample.people()
+    selected = int(whole.selected.sum()) - sample.people(sample.selected)
     text = f"Set aside {count(lost, noun)} of {whole.rows:,} ({lost / whole.rows:.1%})"
     if noun == "row":
         text += f", including {selected:,} of the selected" if selected else ", none selected"

@@ -11,7 +11,9 @@ from labkit._limits import enforce
 from labkit.errors import InputError, count, listing, plain_value
 from labkit.findings import Report
 from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
+from labkit.numerics.distribution import distinct_values
 from labkit.sample import columns, formulas
+from labkit.sample.frequencies import repeated_or_counted
 from labkit.sample.labels import labels_of
 from labkit.sample.outcome_codes import warn_of_codes
 from labkit.sample.regressors import build_designs, refuse_absorbed_treatment
@@ -28,6 +30,7 @@ class Source:
     `workers_only` names the blocks that the method needs only where the outcome is seen.
     `otherwise` is further advice for a covariate that is recorded only there, and is refused.
     With `coded`, a covariate of many levels is kept as codes: see `Factored`.
+    With `counted`, a row that has a frequency need not be repeated: see `Sample.counts`.
     """
 
     def __init__(
@@ -38,10 +41,11 @@ class Source:
         otherwise: str = "",
         *,
         coded: bool = False,
+        counted: bool = False,
     ) -> None:
         data = columns.frame(data)
         self.roles, self.workers_only, self.size = roles, workers_only, len(data)
-        self.otherwise = otherwise
+        self.otherwise, self.counted = otherwise, counted
         self.columns: dict[Column, pd.Series] = {}
         for role in _SINGLES:
             name = getattr(roles, role)
@@ -99,7 +103,7 @@ class Source:
         roles, report = self.roles, Report()
         keep = self.usable(np.ones(self.size, bool) if rows is None else rows, report)
         weights = self.survey.weights(keep, report)
-        people = self.survey.people(weights > 0, report)
+        people, frequencies = self._people(weights > 0, report)
         if not len(people):
             raise InputError(f"No rows are left. {' '.join(report.notes)}")
         keep = np.zeros(self.size, bool)
@@ -107,7 +111,9 @@ class Source:
         selected, outcome = self._outcome(keep, report)
         self._check_arms(keep, selected)
         treated, selected, outcome = self.treated[people], selected[people], outcome[people]
-        warn_of_codes(outcome.compress(selected), roles, report)
+        of_selected = None if frequencies is None else frequencies[selected]
+        warn_of_codes(*distinct_values(outcome.compress(selected), of_selected), roles, report)
+        weights = weights[people] / np.average(weights[people], weights=frequencies)
         # Without frequencies a mask serves, and it spares copies where every row is kept.
         used = keep if roles.sampling.frequencies is None else people
         values = {name: self._values(name, used) for block in self.blocks for name in block.columns}
@@ -120,18 +126,29 @@ class Source:
             selected=selected,
             subgroups=self._subgroups(used),
             blocks=self._assignment_blocks(used),
-            weights=weights[people] / weights[people].mean(),
+            weights=weights if frequencies is None else weights * frequencies,
+            frequencies=frequencies,
             clusters=clusters[0] if clusters else None,
             crossed_clusters=clusters[1] if len(clusters) == 2 else None,
             strata=self.survey.strata(people),
             replicates=self.survey.replicates(people, report),
             positions=people,
-            nobs=len(people),
+            nobs=len(people) if frequencies is None else int(frequencies.sum()),
             report=report,
             **designs,
         )
         refuse_absorbed_treatment(sample)
         return sample
+
+    def _people(self, rows: BoolArray, report: Report) -> tuple[IntArray, IntArray | None]:
+        """The positions of a sample's rows, and their frequencies unless they are repeated."""
+        name = self.roles.sampling.frequencies
+        if name is None:
+            return np.flatnonzero(rows), None
+        times = self.survey.frequencies(rows, report)
+        return repeated_or_counted(
+            np.flatnonzero(times), times[times > 0], name, counted=self.counted, blocks=self.blocks
+        )
 
     def _values(self, name: Column, rows: BoolArray | IntArray) -> pd.Series:
         if rows.dtype == bool:

@@ -15,14 +15,13 @@ _CODE = re.compile(r"-\d|-?(9+[5-9]|9+\.9*[89]|88+|777+)|-(66+|77)")
 _MOST_CODES = 6
 
 
-def warn_of_codes(seen: FloatArray, roles: Roles, report: Report) -> None:
-    """Warn of each value that looks like a code and stands apart from the other outcomes."""
-    values, sizes = np.unique(seen, return_counts=True)
+def warn_of_codes(values: FloatArray, sizes: IntArray, roles: Roles, report: Report) -> None:
+    """Warn of each distinct outcome that looks like a code and stands apart from the others."""
     if len(values) <= 2:
         return
     found = _codes(values, sizes)
     zeros = int(sizes[values == 0].sum())
-    if roles.selected is None and zeros >= max(0.05 * len(seen), 3):
+    if roles.selected is None and zeros >= max(0.05 * sizes.sum(), 3):
         found.insert(0, ("zero", zeros))
     advice = "pass selected= or set" if roles.selected is None else "set"
     for code, size in found:

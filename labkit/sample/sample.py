@@ -36,7 +36,11 @@ class Sample:
     number the clusters from zero, with no gaps. `positions` are the rows' places in the user's
     frame. `nobs` counts the usable rows, selected or not, even in a sample of the selected alone.
     `blocks` number the groups within which the treatment was assigned. `crossed_clusters` are the
-    second of two ways of clustering. A row with a frequency is here that many times.
+    second of two ways of clustering.
+
+    A row with a frequency is here that many times, unless the method is `counted`. Then it is here
+    once, `frequencies` says how many people it holds, and its weight is the sum of theirs. Such a
+    method counts `people()` and never rows, and divides a squared weight by `counts`.
     """
 
     roles: Roles
@@ -53,6 +57,7 @@ class Sample:
     subgroups: pd.Categorical | None
     blocks: IntArray | None
     weights: FloatArray
+    frequencies: IntArray | None
     clusters: IntArray | None
     crossed_clusters: IntArray | None
     strata: Strata | None
@@ -63,6 +68,23 @@ class Sample:
 
     def __len__(self) -> int:
         return len(self.outcome)
+
+    @property
+    def counts(self) -> IntArray:
+        """How many people each row holds."""
+        return np.broadcast_to(1, len(self)) if self.frequencies is None else self.frequencies
+
+    def frequencies_of(self, rows: BoolArray | None) -> IntArray | None:
+        """The `frequencies` of some rows, if the sample has any."""
+        return (
+            self.frequencies if self.frequencies is None or rows is None else self.frequencies[rows]
+        )
+
+    def people(self, rows: BoolArray | None = None) -> int:
+        """How many people some rows hold, or all of them."""
+        if self.frequencies is None:
+            return len(self) if rows is None else int(np.count_nonzero(rows))
+        return int(self.frequencies.sum(where=True if rows is None else rows))
 
     def take(self, rows: BoolArray) -> "Sample":
         """Some of the rows, with the same report and weights, and the `variables` built on them."""
@@ -75,6 +97,7 @@ class Sample:
             "subgroups",
             "blocks",
             "weights",
+            "frequencies",
             "positions",
         )
         changes = {name: getattr(self, name).take(rows) for name in BLOCKS}
@@ -119,9 +142,14 @@ class Sample:
             return Design.join(self.treatment(), self.covariates, self.instruments)
         return self.selection_covariates + self.instruments
 
-    def basis(self, design: Design, model: str) -> tuple[Basis, Design]:
-        """A basis to fit `model` on, and the design without the columns it found redundant."""
-        basis = whiten(design.values)
+    def basis(
+        self, design: Design, model: str, rows: BoolArray | None = None
+    ) -> tuple[Basis, Design]:
+        """A basis to fit `model` on, and the design without the columns it found redundant.
+
+        The design may hold only some of the `rows`.
+        """
+        basis = whiten(design.values).among(self.frequencies_of(rows))
         note_redundant(design, basis.kept, f"the {model}", self.report)
         return basis, design.keep(basis.kept)
 

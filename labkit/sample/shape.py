@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
-from labkit.numerics.distribution import two_valued
+from labkit.numerics.distribution import distinct_values, two_valued
 from labkit.sample.sample import Sample
 
 # On a scale with no more points than this, many people at the top is nothing unusual.
@@ -23,10 +23,11 @@ class OutcomeShape:
     """The outcomes of the selected rows. Each property is worked out when it is first asked for."""
 
     outcomes: FloatArray
+    frequencies: IntArray | None = None
 
     @classmethod
     def of(cls, sample: Sample) -> "OutcomeShape":
-        return cls(sample.outcome.compress(sample.selected))
+        return cls(sample.outcome.compress(sample.selected), sample.frequencies_of(sample.selected))
 
     @cached_property
     def binary(self) -> bool:
@@ -41,7 +42,7 @@ class OutcomeShape:
     @cached_property
     def top_share(self) -> float:
         """The share of rows at the highest value."""
-        return float(np.mean(self.outcomes == self.top))
+        return float(np.average(self.outcomes == self.top, weights=self.frequencies))
 
     @cached_property
     def top_coded(self) -> bool:
@@ -58,7 +59,7 @@ class OutcomeShape:
     def banded(self) -> bool:
         """Whether nearly every outcome is on one of a few heaps, as bands, counts and 0/1 are."""
         largest = np.sort(self.counts[self.counts >= _FEWEST_ON_A_HEAP])[-_MOST_BANDS:]
-        return bool(largest.sum() >= 0.9 * len(self.outcomes))
+        return bool(largest.sum() >= 0.9 * self.counts.sum())
 
     @cached_property
     def heaped(self) -> BoolArray:
@@ -77,26 +78,27 @@ class OutcomeShape:
 
     @cached_property
     def _distinct(self) -> tuple[FloatArray, IntArray]:
-        return np.unique(self.outcomes, return_counts=True)
+        return distinct_values(self.outcomes, self.frequencies)
 
     @property
     def _large(self) -> BoolArray:
         """Ties matter once they hold as many rows as sampling moves the median by: sqrt(n) / 2."""
-        return self.counts >= max(np.sqrt(len(self.outcomes)) / 2, _FEWEST_ON_A_HEAP)
+        return self.counts >= max(np.sqrt(self.counts.sum()) / 2, _FEWEST_ON_A_HEAP)
 
 
 def report_harm_to_means(sample: Sample) -> None:
     """Say if the outcome's shape shrinks a difference in means, or hides its error."""
     _report_top_code(sample)
     for arm in (1, 0) if sample.roles.treatment is not None else ():
-        outcomes = sample.outcome.compress(sample.selected & (sample.treated == bool(arm)))
-        if len(outcomes) > 1 and outcomes.min() == outcomes.max():
+        rows = sample.selected & (sample.treated == bool(arm))
+        outcomes, size = sample.outcome.compress(rows), sample.people(rows)
+        if size > 1 and outcomes.min() == outcomes.max():
             sample.report.warn(
                 "constant_outcome",
-                f"{sample.outcome_name!r} is {outcomes[0]:.4g} in all {len(outcomes):,} selected "
+                f"{sample.outcome_name!r} is {outcomes[0]:.4g} in all {size:,} selected "
                 f"rows with {sample.arm_name(arm)}. Standard errors come from variation, so they "
                 "treat that mean as certain and are too small, or zero. Yet up to "
-                f"{1 - 0.05 ** (1 / len(outcomes)):.1%} of such people could have another value "
+                f"{1 - 0.05 ** (1 / size):.1%} of such people could have another value "
                 "without this sample being unusual.",
                 "Use an outcome that varies in both groups, or an exact test such as Fisher's.",
             )

@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from labkit._limits import enforce
 from labkit.errors import InputError, count, listing, plain_value
 from labkit.findings import Report
 from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
 from labkit.sample import columns
 from labkit.sample.roles import Column, Sampling
+
+# Far more people than have ever lived, and few enough to be added up exactly.
+_MOST_PEOPLE = 10**13
 
 
 @dataclass(frozen=True)
@@ -57,24 +59,21 @@ class SurveyColumns:
         """The sampling weights of these rows, and zero elsewhere."""
         return self._amounts("weights", self._sampling.weights, rows, report)
 
-    def people(self, rows: BoolArray, report: Report) -> IntArray:
-        """The rows' positions, each as often as its frequency says."""
+    def frequencies(self, rows: BoolArray, report: Report) -> IntArray:
+        """How many people each of these rows stands for, and zero elsewhere."""
         name = self._sampling.frequencies
-        if name is None:
-            return np.flatnonzero(rows)
         times = self._amounts("frequencies", name, rows, report)
         if broken := int((times != times.round()).sum()):
             raise InputError(
                 f"frequencies: {name!r} is not a whole number in {count(broken)}. A frequency "
                 "counts people who were each observed. Pass a survey's weights as weights=."
             )
-        enforce(
-            "people",
-            int(times.sum()),
-            f"frequencies: {name!r} adds up to {int(times.sum()):,} people",
-            "If it says how many each respondent represents, pass it as weights= instead.",
-        )
-        return np.repeat(np.arange(len(times)), times.astype(np.intp))
+        if times.sum() > _MOST_PEOPLE:
+            raise InputError(
+                f"frequencies: {name!r} adds up to {times.sum():.3g}, which is too many to be a "
+                "count of people. Pass a survey's weights as weights=."
+            )
+        return times.astype(np.int64)
 
     def clusters(self, positions: IntArray) -> list[IntArray]:
         """For each way of clustering, the clusters of these rows.
@@ -88,11 +87,14 @@ class SurveyColumns:
         if name is None:
             return None
         stratum, labels = pd.factorize(self.columns[name])
-        known = np.all([~columns.missing(column) for column in self.columns.values()], axis=0)
-        drawn = self.people(self.weights(known, Report()) > 0, Report())
+        # A unit was drawn whatever its weight, and a weight of zero is a way to pick a domain.
+        placed = [self.columns[n] for role, n in self._sampling.columns if role != "weights"]
+        known = np.all([~columns.missing(column) for column in placed], axis=0)
+        units = self.frequencies(known, Report())
+        drawn = np.flatnonzero(units)
         for codes in self._cluster_codes():
-            drawn = drawn[np.unique(codes[drawn], return_index=True)[1]]
-        sizes = np.bincount(stratum[drawn], minlength=len(labels))
+            drawn, units = drawn[np.unique(codes[drawn], return_index=True)[1]], units.clip(max=1)
+        sizes = np.bincount(stratum[drawn], units[drawn], len(labels)).astype(np.int64)
         used, of_row = np.unique(stratum[positions], return_inverse=True)
         if len(lone := used[sizes[used] < 2]):
             unit = "row" if self._sampling.cluster is None else "primary unit"

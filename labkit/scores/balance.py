@@ -10,7 +10,7 @@ from scipy.special import chdtrc, xlogy
 
 from labkit.inference.influence import sandwich, wald_test
 from labkit.inference.intervals import p_values
-from labkit.numerics.arrays import BoolArray, FloatArray
+from labkit.numerics.arrays import FloatArray
 from labkit.numerics.binary import fit_binary
 from labkit.numerics.distribution import total
 from labkit.numerics.factored import Factored, Loaded, Matrix
@@ -105,7 +105,7 @@ def balance_tests(design: Design, sample: Sample, reweighted: FloatArray) -> pd.
     for term, columns in terms.items():
         basis, degrees = whiten(design.keep(columns).values).values, int(columns.sum())
         for stage, weights in stages.items():
-            ratio = _likelihood_ratio(basis, sample.treated, weights)
+            ratio = _likelihood_ratio(basis, sample, weights)
             difference, covariance = differences[stage]
             wald = wald_test(difference[columns], covariance[np.ix_(columns, columns)])
             rows[stage].append((stage, term, degrees, ratio, chdtrc(degrees, ratio), *wald))
@@ -134,8 +134,8 @@ def mean_differences(
     return means[1] - means[0], sandwich(influence, replace(sample, weights=weights))
 
 
-def _likelihood_ratio(basis: Matrix, treated: BoolArray, weights: FloatArray) -> float:
-    weights = weights * (np.count_nonzero(weights) / total(weights))
+def _likelihood_ratio(basis: Matrix, sample: Sample, weights: FloatArray) -> float:
+    treated, weights = sample.treated, weights * (sample.people(weights > 0) / total(weights))
     fitted = fit_binary(basis, treated, weights, "logit").probability
     sizes = np.bincount(treated, weights)
     gain = weights @ np.log(np.abs(~treated - fitted)) - xlogy(sizes, sizes / sizes.sum()).sum()

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from labkit.numerics.arrays import BoolArray, FloatArray
-from labkit.numerics.distribution import effective_size
+from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
+from labkit.numerics.distribution import effective_size, quantiles_of_people
 from labkit.plots import style
 from labkit.scores.trimming import Trimming
 
@@ -80,14 +80,21 @@ def balance(ax: "Axes", table: pd.DataFrame) -> str:
 
 
 def concentration(
-    ax: "Axes", weights: FloatArray, treated: BoolArray, arms: Mapping[int, str]
+    ax: "Axes",
+    weights: FloatArray,
+    treated: BoolArray,
+    arms: Mapping[int, str],
+    counts: IntArray | None = None,
 ) -> str:
     """How much of each arm's weight its heaviest rows hold, with the effective sample size."""
     shares, words = np.linspace(0, 1, 501), []
+    counts = np.ones(len(weights), dtype=int) if counts is None else counts
     for arm, rows in ((1, treated), (0, ~treated)):
-        held = np.concatenate([[0.0], np.cumsum(np.sort(weights[rows])[::-1])])
-        curve = np.interp(shares, np.linspace(0, 1, len(held)), held / held[-1])
-        words.append(f"{arms[arm]}: {rows.sum():,} count as {effective_size(weights[rows]):,.0f}")
+        mass, people = weights[rows], counts[rows]
+        order = np.argsort(-mass / people)
+        held, passed = (np.append(0, np.cumsum(part[order])) for part in (mass, people))
+        curve = np.interp(shares, passed / passed[-1], held / held[-1])
+        words.append(f"{arms[arm]}: {people.sum():,} count as {effective_size(mass, people):,.0f}")
         ax.plot(shares, curve, color=style.ARMS[arm], label=style.plain(words[-1]))
     ax.plot([0, 1], [0, 1], color=style.GREY, linestyle=":", label="equal weights")
     ax.set(
@@ -105,10 +112,11 @@ def instrument(
     selected: BoolArray,
     fitted: FloatArray,
     weights: FloatArray,
+    counts: IntArray,
     statistic: float,
 ) -> str:
     """Selection rates in ten bins of the instruments' part of the selection index."""
-    cuts = np.unique(np.quantile(shift, np.linspace(0.1, 0.9, 9)))
+    cuts = np.unique(quantiles_of_people(shift, np.linspace(0.1, 0.9, 9), counts))
     bins = np.unique(np.searchsorted(cuts, shift), return_inverse=True)[1]
     at, seen, model = (
         np.bincount(bins, weights * values) / np.bincount(bins, weights)

@@ -115,12 +115,12 @@ def _fit(sample: Sample, response: _Response, design: Design, link: Link) -> Sco
     del joined
     fit = fit_binary(basis.values, response.values, sample.weights, link, patterns)
     if fit.runaway is None or response.may_reach_one:
-        separation.warn_of_small_levels(design.factors, link, sample.report)
+        separation.warn_of_small_levels(design.factors, sample.people(), link, sample.report)
     if fit.runaway is None:
         return Score(fit, design, basis.transform)
     drift = np.abs(fit.design @ fit.runaway)
     predicted = drift > 0.01 * drift.max()
-    cause, advice = _separation(design, response, basis.transform @ fit.runaway)
+    cause, advice = _separation(sample, design, response, basis.transform @ fit.runaway)
     if not (response.may_reach_one and response.values[predicted].all()):
         _ask_to_set_aside(sample, response, whole)
         raise EstimationError(
@@ -143,12 +143,12 @@ def _ask_to_set_aside(sample: Sample, response: _Response, design: Design) -> No
     allowed = {key for block in blocks for key in (*block.factors, *block.names)}
     allowed -= {sample.treatment_name, f"C({sample.treatment_name})"}
     terms = {term: codes for term, codes in design.groupings().items() if term in allowed}
-    found = separation.all_pure_categories(terms, response.values, response.fatal)
+    found = separation.all_pure_categories(terms, response.values, response.fatal, sample.counts)
     if not (found and response.may_set_aside):
         return
-    if response.of_selection and _only_the_selected_have(terms, found, response.values):
+    if response.of_selection and _only_the_selected_have(terms, found, sample):
         return
-    noun = "selected row" if sample.selected.all() and len(sample) < sample.nobs else "row"
+    noun = "selected row" if sample.selected.all() and sample.people() < sample.nobs else "row"
     cause = separation.in_words(found, response.states, noun)
     error = SeparatedError(
         f"{cause}, so the {response.model} cannot be fitted (separation). {_MERGE}"
@@ -162,7 +162,7 @@ def _ask_to_set_aside(sample: Sample, response: _Response, design: Design) -> No
 
 
 def _only_the_selected_have(
-    terms: Mapping[str, Categories], found: list[separation.Pure], selected: BoolArray
+    terms: Mapping[str, Categories], found: list[separation.Pure], sample: Sample
 ) -> bool:
     """Whether a term looks like union membership, which is one value for all without a job.
 
@@ -171,19 +171,21 @@ def _only_the_selected_have(
     # A rare category can be absent from the unselected by chance.
     return any(
         pure.state
-        and np.count_nonzero(terms[pure.term].sizes(~selected)) == 1
-        and pure.rows * np.sum(~selected) > 10 * np.sum(selected)
+        and np.count_nonzero(terms[pure.term].sizes(~sample.selected)) == 1
+        and pure.rows * sample.people(~sample.selected) > 10 * sample.people(sample.selected)
         for pure in found
     )
 
 
-def _separation(design: Design, response: _Response, runaway: FloatArray) -> tuple[str, str]:
+def _separation(
+    sample: Sample, design: Design, response: _Response, runaway: FloatArray
+) -> tuple[str, str]:
     """Which category or columns predict the response perfectly, and what to do about it."""
     values, states = response.values, response.states
     if values.all() or not values.any():
-        cause = f"There are {count(len(values))} and {states[int(values[0])]}"
+        cause = f"There are {count(sample.people())} and {states[int(values[0])]}"
         return cause, "This method needs rows of both kinds."
-    if found := separation.pure_categories(design.groupings(), values):
+    if found := separation.pure_categories(design.groupings(), values, counts=sample.counts):
         return separation.in_words(found, states), _MERGE
     pull = np.abs(runaway[1:]) * np.sqrt(np.diag(moments(design.values)[1]))
     names = dict.fromkeys(design.terms[j] for j in np.argsort(-pull) if pull[j] > 0.1 * pull.max())

@@ -51,5 +51,6 @@ def instrument_plot(score: Score, sample: Sample, strength: dict[str, float]) ->
         selected=score.fit.signs > 0,
         fitted=score.fit.probability,
         weights=sample.weights,
+        counts=sample.counts,
         statistic=strength["instrument_f"],
     )

@@ -23,11 +23,12 @@ def effective_sizes(sample: Sample, reweighted: FloatArray, remedy: str = "") ->
     """Each arm's effective sample size, with a warning if a few rows carry its weight."""
     sizes = {}
     for arm, rows in ((1, sample.treated), (0, ~sample.treated)):
-        sizes[f"effective_size_{arm}"] = size = effective_size(reweighted[rows])
+        counts = sample.counts[rows]
+        sizes[f"effective_size_{arm}"] = size = effective_size(reweighted[rows], counts)
         warn_if_concentrated(
             sample.arm_name(arm),
-            rows=int(rows.sum()),
-            before=effective_size(sample.weights[rows]),
+            rows=sample.people(rows),
+            before=effective_size(sample.weights[rows], counts),
             after=size,
             report=sample.report,
             remedy=remedy,
@@ -112,7 +113,11 @@ def judge_weights(
         ),
         "balance": partial(weighting.balance, table=table),
         "weights": partial(
-            weighting.concentration, weights=reweighted, treated=sample.treated, arms=arms
+            weighting.concentration,
+            weights=reweighted,
+            treated=sample.treated,
+            arms=arms,
+            counts=sample.frequencies,
         ),
     }
     return diagnostics, plots

@@ -7,7 +7,7 @@ import numpy as np
 
 from labkit.errors import count, listing
 from labkit.findings import Report
-from labkit.numerics.arrays import BoolArray
+from labkit.numerics.arrays import BoolArray, IntArray
 from labkit.sample.categories import Categories
 
 # With T rows in a level, a probit's slopes are too large by somewhat more than 1 / T.
@@ -17,7 +17,7 @@ _MANY_LEVELS = 10
 
 
 class Pure(NamedTuple):
-    """The categories of one term in which the response is always `state`, and their rows."""
+    """The categories of one term in which the response is always `state`, and their people."""
 
     term: str
     labels: list[object]
@@ -30,6 +30,7 @@ def pure_categories(
     response: BoolArray,
     states: Collection[bool] = (True, False),
     among: BoolArray | None = None,
+    counts: IntArray | None = None,
 ) -> list[Pure]:
     """The categories whose rows, or whose rows `among` some, are all in one of the `states`."""
     found = []
@@ -39,12 +40,14 @@ def pure_categories(
         for state in states:
             if len(pure := np.flatnonzero((sizes > 0) & (ones == sizes * state))):
                 labels = [categories.labels[code] for code in pure.tolist()]
-                found.append(Pure(term, labels, state, int(sizes[pure].sum())))
+                rows = np.isin(categories.codes, pure) & (True if among is None else among)
+                people = rows.sum() if counts is None else counts[rows].sum()
+                found.append(Pure(term, labels, state, int(people)))
     return found
 
 
 def all_pure_categories(
-    terms: Mapping[str, Categories], response: BoolArray, states: Collection[bool]
+    terms: Mapping[str, Categories], response: BoolArray, states: Collection[bool], counts: IntArray
 ) -> list[Pure]:
     """Those, and the categories that become pure once they are gone. No row is counted twice."""
     found: list[Pure] = []
@@ -54,7 +57,7 @@ def all_pure_categories(
         for term, categories in terms.items():
             if response[left].all() == response[left].any() or not left.any():
                 return found
-            for pure in pure_categories({term: categories}, response, states, left):
+            for pure in pure_categories({term: categories}, response, states, left, counts):
                 found.append(pure)
                 left &= ~categories.rows_in(pure.labels)
         if len(found) == before:
@@ -75,12 +78,14 @@ def in_words(found: Sequence[Pure], states: tuple[str, str], noun: str = "row") 
     return "; ".join([*clauses[:4], *more])
 
 
-def warn_of_small_levels(terms: Mapping[str, Categories], link: str, report: Report) -> None:
+def warn_of_small_levels(
+    terms: Mapping[str, Categories], rows: int, link: str, report: Report
+) -> None:
     """Warn, once, of the incidental parameters problem."""
     for term, categories in terms.items():
         if len(categories.labels) < _MANY_LEVELS:
             continue
-        rows, levels = len(categories.codes), int(np.count_nonzero(categories.sizes()))
+        levels = int(np.count_nonzero(categories.sizes()))
         said = any(finding.code == "small_categories" for finding in report.findings)
         if not said and levels >= _MANY_LEVELS and rows < _FEWEST_ROWS * levels:
             report.warn(

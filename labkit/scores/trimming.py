@@ -7,7 +7,7 @@ import numpy as np
 
 from labkit.errors import count
 from labkit.findings import Report
-from labkit.numerics.arrays import BoolArray, FloatArray
+from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
 from labkit.sample import arguments
 
 TrimRule = Literal["clip", "drop"]
@@ -45,14 +45,21 @@ class Trimming:
         return Trimmed(clipped, inside, inside if self.rule == "drop" else np.ones_like(inside))
 
     def describe(
-        self, inside: BoolArray, report: Report, rows: str = "selected row", *, remedy: str = ""
+        self,
+        inside: BoolArray,
+        report: Report,
+        rows: str = "selected row",
+        *,
+        remedy: str = "",
+        counts: IntArray | None = None,
     ) -> float:
         """Note how many rows were trimmed, warn if many, and return their share."""
-        share = float(1 - inside.mean())
-        if share:
+        share = float(1 - np.average(inside, weights=counts))
+        if not inside.all():
+            trimmed = np.sum(~inside) if counts is None else counts[~inside].sum()
             fate = "were left out" if self.rule == "drop" else "had it clipped to that distance"
             text = (
-                f"{count(int((~inside).sum()), rows)} ({share:.1%}) had a score (a fitted "
+                f"{count(int(trimmed), rows)} ({share:.1%}) had a score (a fitted "
                 f"probability) within {self.trim:g} of its limit, 0 or 1, and {fate}."
             )
             if share <= _MANY:

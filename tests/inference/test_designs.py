@@ -108,7 +108,11 @@ REFUSED = {
     "2 numbers for 8 replicates": (DATA, replicated(scale=[1, 2])),
     "not a whole number": (DATA, {"frequencies": "w"}),
     "'n' is negative": (DATA.assign(n=DATA.d - 1), {"frequencies": "n"}),
-    "lk.limits.people": (DATA.assign(n=10**9), {"frequencies": "n"}),
+    "too many to be a count": (DATA.assign(n=10**15), {"frequencies": "n"}),
+    "from a billion people": (
+        DATA.assign(n=10**7),
+        {"frequencies": "n", "inference": lk.Subsample()},
+    ),
 }
 
 

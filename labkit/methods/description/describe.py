@@ -20,6 +20,7 @@ from labkit.results.combine import merge_findings
 from labkit.results.stacking import stack
 from labkit.results.tidy import point_table
 from labkit.sample.build import Source
+from labkit.sample.frequencies import learnt_from_the_rows
 from labkit.sample.roles import BLOCKS, Clusters, Column, Contrast, Roles, Sampling, Terms
 from labkit.sample.sample import Sample
 
@@ -120,7 +121,8 @@ def describe(
     )
     source = Source(data, roles, workers_only=BLOCKS)
     # A sample without regressors. A model would drop a constant column, which a reader should see.
-    bare = Source(data, replace(roles, covariates=None, instruments=None, mediators=None))
+    without = replace(roles, covariates=None, instruments=None, mediators=None)
+    bare = Source(data, without, counted=not learnt_from_the_rows(source.blocks))
 
     def describe_rows(rows: BoolArray) -> Description:
         report = Report()
@@ -149,8 +151,7 @@ class Mean:
     def influence(self, weights: FloatArray) -> FloatArray:
         return self.rows * (self.values - self(weights)) / (weights @ self.rows)
 
-    def sd(self, weights: FloatArray) -> float:
-        size = int(self.rows.sum())
+    def sd(self, weights: FloatArray, size: int) -> float:
         variance = Mean((self.values - self(weights)) ** 2, self.rows)(weights)
         return float(np.sqrt(variance * size / (size - 1))) if size > 1 else np.nan
 
@@ -172,7 +173,7 @@ def _describe(
         }
     means = [
         {"variable": variable.name, "role": variable.role, "arm": arm, "among": among}
-        | _summary(Mean(variable.values, in_arm & in_part), sample.weights)
+        | _summary(Mean(variable.values, in_arm & in_part), sample)
         for variable in variables
         for arm, in_arm in arms.items()
         for among, in_part in parts.items()
@@ -181,8 +182,8 @@ def _describe(
     rates = [
         {
             "arm": arm,
-            "nobs": int(in_arm.sum()),
-            "selected": int((in_arm & sample.selected).sum()),
+            "nobs": sample.people(in_arm),
+            "selected": sample.people(in_arm & sample.selected),
             "rate": Mean(sample.selected.astype(float), in_arm)(sample.weights),
         }
         for arm, in_arm in arms.items()
@@ -201,8 +202,9 @@ def _describe(
     )
 
 
-def _summary(mean: Mean, weights: FloatArray) -> dict[str, Any]:
-    return {"mean": mean(weights), "sd": mean.sd(weights), "nobs": int(mean.rows.sum())}
+def _summary(mean: Mean, sample: Sample) -> dict[str, Any]:
+    size = sample.people(mean.rows)
+    return {"mean": mean(sample.weights), "sd": mean.sd(sample.weights, size), "nobs": size}
 
 
 def _differences(

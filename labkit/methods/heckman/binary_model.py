@@ -46,7 +46,7 @@ _EVENTS_EACH = 10
 class _BinaryRung(Rung):
     def suits(self, data: pd.DataFrame, roles: Mapping[str, Any]) -> bool:
         named = Roles(outcome=roles["outcome"], selected=roles.get("selected"))
-        sample = Source(data, named).sample()
+        sample = Source(data, named, counted=True).sample()
         return bool(np.isin(sample.outcome, (0, 1)).all())
 
 
@@ -186,7 +186,9 @@ def heckman_probit(
         )
     fit = partial(_fit, options=ErrorOptions(variance=variance, inference=inference, level=level))
     only_in_outcome = () if selection_covariates is None else ("covariates",)
-    return estimate(data, roles, fit, workers_only=only_in_outcome, otherwise=KEEP_IN_OUTCOME)
+    return estimate(
+        data, roles, fit, workers_only=only_in_outcome, otherwise=KEEP_IN_OUTCOME, counted=True
+    )
 
 
 def _fit(sample: Sample, options: ErrorOptions) -> HeckmanProbitResult:
@@ -251,16 +253,17 @@ def _require_zeros_and_ones(sample: Sample) -> None:
             "for no answer to NaN. For a continuous outcome, use heckman."
         )
     if outcomes.min() == outcomes.max():
+        size = sample.people(sample.selected)
         raise EstimationError(
-            f"{name!r} has no variation: it is {outcomes[0]:g} in all {count(len(outcomes))} that "
+            f"{name!r} has no variation: it is {outcomes[0]:g} in all {count(size)} that "
             "are selected, and a probit needs both outcomes. Check its coding, and that it is not "
             "just another name for being selected."
         )
 
 
 def _warn_of_rare_outcome(seen: Sample, parameters: int) -> None:
-    value = int(seen.outcome.mean() < 0.5)
-    rarer = int((seen.outcome == value).sum())
+    value = int(2 * seen.people(seen.outcome == 1) < seen.people())
+    rarer = seen.people(seen.outcome == value)
     if rarer < _EVENTS_EACH * parameters:
         seen.report.warn(
             "rare_outcome",

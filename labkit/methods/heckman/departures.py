@@ -26,8 +26,17 @@ class Fits(Protocol):
         """Each fit's value, on each of its rows."""
 
 
+@dataclass(frozen=True)
 class OneFit:
-    sums, means = staticmethod(np.sum), staticmethod(np.mean)
+    """With `frequencies`, a row's value counts once for each of its people."""
+
+    frequencies: IntArray | None = None
+
+    def sums(self, values: np.ndarray) -> Any:
+        return np.sum(values) if self.frequencies is None else self.frequencies @ values
+
+    def means(self, values: np.ndarray) -> Any:
+        return np.average(values, weights=self.frequencies)
 
     def spread(self, values: Any) -> Any:
         return values
@@ -78,6 +87,7 @@ class SecondStep:
     new_bend: FloatArray
     weights: FloatArray | float = 1.0
     clusters: IntArray | None = None
+    counts: IntArray | int = 1
 
     def departures(self, leverage: FloatArray) -> Departures:
         """Those of the coefficient that is the sum of `leverage` times the outcome."""
@@ -123,7 +133,7 @@ class SecondStep:
         """The noise in a sum, if its parts come in clusters."""
         if self.clusters is None:
             return 0.0
-        return float(np.linalg.norm(np.bincount(self.clusters, parts)))
+        return float(np.linalg.norm(np.bincount(self.clusters, self.counts * parts)))
 
 
 def excess_moments(

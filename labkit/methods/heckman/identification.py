@@ -7,6 +7,7 @@ import numpy as np
 
 from labkit.errors import EstimationError, count, listing, plain_value
 from labkit.methods.heckman.two_step import TwoStep
+from labkit.numerics.distribution import mean
 from labkit.numerics.factored import Factored
 from labkit.numerics.linear import least_squares
 from labkit.plots.canvas import Plot
@@ -26,7 +27,7 @@ def fit_selection(sample: Sample) -> tuple[Score, Recipe]:
     """The probit of selection, and how its regressors were made."""
     if sample.selected.all():
         raise EstimationError(
-            f"Everyone in these {len(sample):,} rows is selected, so there is no selection to "
+            f"Everyone in these {sample.people():,} rows is selected, so there is no selection to "
             "model. Keep the rows of those without an outcome, or use a plain regression."
         )
     sources = ["selection_covariates", "instruments"]
@@ -36,10 +37,10 @@ def fit_selection(sample: Sample) -> tuple[Score, Recipe]:
     for role, name, code, share in suspects:
         if share > 0.5:
             raise EstimationError(
-                f"{role}: {name!r} is {code!r} for all {count(int((~sample.selected).sum()))} that "
-                f"are not selected, and something else for {share:.0%} of the selected. It seems "
-                "that only the selected have it, so it gives away who they are (separation) and "
-                "cannot explain why. "
+                f"{role}: {name!r} is {code!r} for all {count(sample.people(~sample.selected))} "
+                f"that are not selected, and something else for {share:.0%} of the selected. It "
+                "seems that only the selected have it, so it gives away who they are (separation) "
+                "and cannot explain why. "
                 + (KEEP_IN_OUTCOME if role == "covariates" else f"Leave it out of {role}.")
             )
     try:
@@ -74,8 +75,10 @@ def _with_one_code_for_the_unselected(sample: Sample, roles: Collection[str]) ->
             if name == sample.roles.treatment or (values[unselected] != code).any():
                 continue
             # A rare value can be absent from the unselected by chance.
-            share = float(np.mean(values[sample.selected] != code))
-            if share * len(unselected) > 10:
+            share = sample.people(sample.selected & (values != code)) / sample.people(
+                sample.selected
+            )
+            if share * sample.people(~sample.selected) > 10:
                 yield _Suspect(
                     part.block.role, name, plain_value(column.iloc[unselected[0]]), share
                 )
@@ -91,8 +94,9 @@ def judge_identification(
 def mills_r_squared(sample: Sample, two_step: TwoStep, rows: str) -> float:
     """The share of the Mills ratio that the regressors explain. Refuses a fit with no answer."""
     design, ratio = two_step.design, two_step.ratio
-    if isinstance(design, Factored):
-        left = np.mean(least_squares(design, ratio, np.ones(len(ratio))).residuals ** 2)
+    counts = sample.counts[two_step.selected].astype(float)
+    if isinstance(design, Factored) or sample.frequencies is not None:
+        left = mean(least_squares(design, ratio, counts).residuals ** 2, counts)
     else:
         left = np.mean((ratio - design @ (ratio @ design / len(ratio))) ** 2)
     if left < 1e-10 * np.mean(ratio**2):
@@ -101,12 +105,13 @@ def mills_r_squared(sample: Sample, two_step: TwoStep, rows: str) -> float:
             "is not identified. Pass instruments that move selection but not the outcome."
         )
     no_residual = two_step.regression.residuals.std() <= 1e-10 * np.abs(two_step.outcome).max()
-    if no_residual or len(ratio) <= design.shape[1] + 1:
+    if no_residual or counts.sum() <= design.shape[1] + 1:
         raise EstimationError(
-            f"The regressors fit {sample.outcome_name!r} exactly in the {len(ratio):,} {rows}, "
-            "so its error has no variance. Check the outcome, or use fewer covariates."
+            f"The regressors fit {sample.outcome_name!r} exactly in the {counts.sum():,.0f} "
+            f"{rows}, so its error has no variance. Check the outcome, or use fewer covariates."
         )
-    return float(1 - left / np.var(two_step.signs * ratio))
+    signed = two_step.signs * ratio
+    return float(1 - left / mean((signed - mean(signed, counts)) ** 2, counts))
 
 
 def excluded(sample: Sample, score: Score) -> bool:

@@ -161,7 +161,7 @@ def higher_maximum(fit: Maximum[LinearPoint]) -> Maximum[LinearPoint] | None:
     if not may_have_another_maximum(third / second**1.5, fit.rhos[0]):
         return None
     other = fit.likelihood.top(np.append(point.at[:-1], np.sign(third) * np.arctanh(START_LIMIT)))
-    if other is None or other.value - point.value <= 0.01 * fit.likelihood.weights.mean():
+    if other is None or other.value - point.value <= 0.01 * fit.likelihood.unit:
         return None
     return replace(fit, point=other)
 

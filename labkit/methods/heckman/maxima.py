@@ -59,11 +59,15 @@ class Likelihood(ABC, Generic[P]):
         """The part of the log likelihood that `evaluate` leaves out."""
         return 0.0
 
+    @property
+    def unit(self) -> float:
+        """The weight that counts as one observation in a tolerance: a person's, not a row's."""
+        return min(float(self.weights.mean()), 1.0)
+
     def top(self, start: FloatArray, **options: Any) -> P | None:
         """The maximum that is reached from `start`, if any. The options are those of `maximise`."""
-        weight = self.weights.mean()
         return maximise(
-            self.evaluate, start, correlations=self.correlations, weight=weight, **options
+            self.evaluate, start, correlations=self.correlations, weight=self.unit, **options
         )
 
     def climb(self, start: FloatArray) -> "Maximum[P]":

@@ -220,6 +220,7 @@ def heckman(
         workers_only=only_in_outcome,
         otherwise=KEEP_IN_OUTCOME,
         coded=method != "series",
+        counted=method != "series",
     )
 
 
@@ -227,7 +228,9 @@ def _fit(sample: Sample, method: str, options: ErrorOptions) -> HeckmanResult:
     cannot_be_normal = specification.warn_of_outcome(sample)
     score, selection = fit_selection(sample)
     regressors = sample.treatment() + sample.covariates
-    basis, among_selected = sample.basis(regressors.take(sample.selected), "outcome equation")
+    basis, among_selected = sample.basis(
+        regressors.take(sample.selected), "outcome equation", sample.selected
+    )
     regressors = regressors.keep(basis.kept)
     two_step = TwoStep(score.fit, sample.selected, basis.values, sample.outcome[sample.selected])
     diagnostics, plots = judge_identification(sample, score, two_step)

@@ -59,15 +59,17 @@ def warn_of_outcome(sample: Sample) -> bool:
 def second_step(sample: Sample, two_step: TwoStep, bend: FloatArray) -> SecondStep:
     """A two-step's regression, to be tested for a `bend` that its correction may lack."""
     fit, weights = two_step.regression, sample.weights[two_step.selected]
+    counts = sample.frequencies_of(two_step.selected)
     return SecondStep(
-        fits=OneFit(),
+        fits=OneFit(counts),
         residuals=fit.residuals,
         variance=two_step.variance,
         ratio=two_step.ratio,
         slope=fit.coefficients[-1],
         bend=bend,
         new_bend=bend - fit.design @ (fit.bread @ ((weights * bend) @ fit.design)),
-        weights=weights,
+        weights=weights if counts is None else weights / counts,
+        counts=1 if counts is None else counts,
         clusters=None if sample.clusters is None else sample.clusters[two_step.selected],
     )
 
@@ -103,7 +105,8 @@ def judge_likelihood(
         gaps["rho"] = apart[-1] / np.sqrt(covariance[-1, -1])
     (seen,) = fit.point.parts
     skewness, kurtosis = excess_moments(OneFit(), seen.u, seen.a, rho, seen.weights)
-    shape = checks.ErrorShape(skewness, kurtosis, rows=effective_size(seen.weights))
+    size = effective_size(seen.weights, sample.counts[sample.selected])
+    shape = checks.ErrorShape(skewness, kurtosis, rows=size)
     checks.warn_if_not_normal(shape, gaps, sample.report)
 
 

@@ -138,12 +138,12 @@ class TwoStep:
         """
         fit, first, slope = self.regression, self.probit.bread, self.parameters[-3]
         carried = slope * fit.bread @ self._cross
-        second = fit.bread @ gram(fit.design, self.variance) @ fit.bread
+        second = fit.bread @ gram(fit.design, self._weights * self.variance) @ fit.bread
         both = carried @ first
         greene = np.block([[first, both.T], [both, second + both @ carried.T]])
 
         influence = self.influence(errors_only=True)
-        errors = influence.T @ influence
+        errors = gram(influence, self.probit.weights)
         # Keeping their correlations with the slope keeps the whole matrix a covariance.
         between = np.outer(greene[-1], errors[0, 1:]) / np.sqrt(greene[-1, -1] * errors[0, 0])
         return np.block([[greene, between], [between.T, errors[1:, 1:]]])

@@ -57,7 +57,7 @@ def claim(method: str, scores: MediationScores, caveats: Mapping[str, str] | Non
 
 def judge(scores: MediationScores, effects: pd.DataFrame) -> tuple[dict[str, Any], dict[str, Plot]]:
     """Overlap in each score, the effective size behind each mean, balance, and the pictures."""
-    sample = scores.sample
+    sample, counts = scores.sample, scores.sample.counts[scores.seen]
     diagnostics, plots = check_weights(scores)
     fitted = {
         label: model.fit.probability
@@ -68,7 +68,9 @@ def judge(scores: MediationScores, effects: pd.DataFrame) -> tuple[dict[str, Any
             "score": list(fitted),
             "min": [score.min() for score in fitted.values()],
             "max": [score.max() for score in fitted.values()],
-            "share_trimmed": [1 - score.inside.mean() for score in scores.trimmed],
+            "share_trimmed": [
+                np.average(~score.inside, weights=counts) for score in scores.trimmed
+            ],
         }
     )
     plots["overlap"] = partial(

@@ -168,7 +168,8 @@ def mediation_scores(sample: Sample, options: ScoreOptions) -> MediationScores:
         regressors = _with_mediators(sample.selection_regressors(), sample.mediators)
         models.append(selection_score(sample, regressors, link, may_reach_one=True))
     scores = MediationScores(sample, tuple(models), trimming, sample.weights)
-    trimming.describe(np.logical_and.reduce([s.inside for s in scores.trimmed]), sample.report)
+    inside = np.logical_and.reduce([s.inside for s in scores.trimmed])
+    trimming.describe(inside, sample.report, counts=sample.counts[scores.seen])
     return scores
 
 

@@ -25,7 +25,7 @@ def check_support(regressors: GroupRegressors, unknown: BoolArray, totals: int) 
             "Merge rare categories if you need those rows.",
         )
     for arm in (1, 0):
-        rows = int(regressors.rows[arm].sum())
+        rows = sample.people(regressors.rows[arm])
         warn_of_few_rows(sample.arm_name(arm), rows, len(regressors.terms), sample.report)
 
 

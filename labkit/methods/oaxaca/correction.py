@@ -85,7 +85,7 @@ def fit_corrections(sample: Sample) -> tuple[list[Correction], list[dict[str, fl
     """Each group's correction and its diagnostics. Errors and findings name their group."""
     if sample.selected.all():
         raise EstimationError(
-            f"Everyone in these {len(sample):,} rows is selected, so there is no selection to "
+            f"Everyone in these {sample.people():,} rows is selected, so there is no selection to "
             "correct. Keep the rows of those without an outcome, or leave out instruments."
         )
     may_be_normal = not specification.warn_of_outcome(sample)
@@ -123,7 +123,7 @@ def _fit_group(
     if own.selected.all():
         own.report.note(
             "group_all_selected",
-            f"All {len(own):,} rows of this group are selected, so its outcomes need no "
+            f"All {own.people():,} rows of this group are selected, so its outcomes need no "
             "correction, and only the other group's are corrected.",
         )
         nothing = np.empty((int(sample.selected.sum()), 0))
@@ -137,6 +137,7 @@ def _fit_group(
             "group, or a combination of its covariates. Each group needs an instrument."
         )
     basis = whiten(take_rows(own.covariates.values, own.selected))
+    basis = basis.among(own.frequencies_of(own.selected))
     two_step = TwoStep(score.fit, own.selected, basis.values, own.outcome[own.selected])
     r_squared = mills_r_squared(own, two_step, f"selected rows with {name}")
     strength = instrument_strength(score, replace(own, instruments=moving))

@@ -241,13 +241,16 @@ def oaxaca(
         )
     options = _Options(reference=reference, threefold=threefold, inference=inference, level=level)
     if not given(instruments):
-        return estimate(data, roles, partial(_fit, options=options), selected_only=True)
+        return estimate(
+            data, roles, partial(_fit, options=options), selected_only=True, counted=True
+        )
     return estimate(
         data,
         roles,
         partial(_fit_corrected, options=options),
         workers_only=() if selection_covariates is None else ("covariates",),
         otherwise=_KEEP_IN_OUTCOME,
+        counted=True,
     )
 
 

@@ -54,7 +54,9 @@ class GroupRegressors:
         for d, rows in enumerate(self.rows):
             absent = [name for name, found in self.design.categories() if not found[rows].any()]
             lost = np.array(self.design.names)[~independent(self.design.values[rows])]
-            among = f"Among the {rows.sum():,} selected with {self.sample.arm_name(d)}"
+            among = (
+                f"Among the {self.sample.people(rows):,} selected with {self.sample.arm_name(d)}"
+            )
             if absent:
                 sentences.append(f"{among}, there is no one for whom {' or '.join(absent[:4])}.")
             elif len(lost):

@@ -43,7 +43,7 @@ def cells_of(seen: Sample, kept: BoolArray) -> list[Cell]:
     small: list[Any] = []
     for code, label in enumerate(seen.subgroups.categories):
         rows = order[codes == code]
-        fewest = np.bincount(seen.treated[rows][kept[rows]], minlength=2).min()
+        fewest = np.bincount(seen.treated[rows], seen.counts[rows] * kept[rows], 2).min()
         if fewest:
             cells.append(cell(plain_value(label), np.sort(rows), rows))
         if fewest < _FEW:
@@ -53,7 +53,7 @@ def cells_of(seen: Sample, kept: BoolArray) -> list[Cell]:
 
 
 def _warn_of_a_small_group(seen: Sample, kept: BoolArray) -> None:
-    for group, size in enumerate(np.bincount(seen.treated[kept], minlength=2)):
+    for group, size in enumerate(np.bincount(seen.treated, seen.counts * kept, 2)):
         if size < _FEW:
             seen.report.warn(
                 "small_group",

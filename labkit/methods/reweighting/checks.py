@@ -42,7 +42,7 @@ def judge_odds(
     """
     trimming = weighting.trimming
     _warn_of_a_rare_group(seen, odds, trimming.trim)
-    share_trimmed = trimming.describe(odds.trimmed.inside, seen.report)
+    share_trimmed = trimming.describe(odds.trimmed.inside, seen.report, counts=seen.frequencies)
     matched, regressors = seen, score.regressors
     pi, mass = score.fit.probability, odds.reweighted
     if weighting.unmatched.any():
@@ -70,7 +70,7 @@ def _warn_of_a_rare_group(seen: Sample, odds: Odds, trim: float) -> None:
     """A rare group's scores are all small, so a trim that is mild elsewhere flattens its odds."""
     for group in (0, 1):
         share = mean(seen.treated == group, seen.weights)
-        if share < min(3 * trim, 0.1) and odds.trimmed.inside.mean() < 0.95:
+        if share < min(3 * trim, 0.1) and seen.people(odds.trimmed.inside) < 0.95 * seen.people():
             seen.report.warn(
                 "rare_group",
                 f"Only {share:.1%} of the selected have {seen.arm_name(group)}, so scores within "

@@ -8,7 +8,7 @@ import pandas as pd
 
 from labkit.errors import InputError
 from labkit.methods.reweighting.odds import Odds
-from labkit.numerics.arrays import FloatArray
+from labkit.numerics.arrays import FloatArray, IntArray
 from labkit.numerics.distribution import Ranked, effective_size, mean
 from labkit.numerics.normal import normal_density
 from labkit.sample import arguments
@@ -21,6 +21,7 @@ class Densities:
     """Each distribution's outcomes and their masses, by name, to be smoothed when asked."""
 
     distributions: Mapping[str, tuple[FloatArray, FloatArray]]
+    frequencies: Mapping[str, IntArray]
 
     @classmethod
     def of(cls, seen: Sample, odds: Sequence[Odds]) -> "Densities":
@@ -29,8 +30,10 @@ class Densities:
         for name, each in zip(("counterfactual", "uncorrected_counterfactual"), odds, strict=False):
             parts[name] = (each.reference, each.reweighted)
         rows = (~seen.treated, seen.treated)
+        counts = seen.frequencies
         return cls(
-            {name: (seen.outcome[rows[g]], mass[rows[g]]) for name, (g, mass) in parts.items()}
+            {name: (seen.outcome[rows[g]], mass[rows[g]]) for name, (g, mass) in parts.items()},
+            {} if counts is None else {name: counts[rows[g]] for name, (g, _) in parts.items()},
         )
 
     def __call__(
@@ -39,8 +42,11 @@ class Densities:
         """The table of `DflResult.densities`."""
         pairs = self.distributions.values()
         if bandwidth is None:
-            silverman = float(np.mean([_silverman(*pair) for pair in pairs]))
-            bandwidth = max(silverman, self._half_a_band()) or 1.0
+            each = [
+                _silverman(*pair, self.frequencies.get(name))
+                for name, pair in self.distributions.items()
+            ]
+            bandwidth = max(float(np.mean(each)), self._half_a_band()) or 1.0
         arguments.number("bandwidth", bandwidth, 0)
         if at is None:
             ends = [Ranked(y).quantiles(mass, np.array([0.001, 0.999])) for y, mass in pairs]
@@ -59,15 +65,17 @@ class Densities:
 
     def _half_a_band(self) -> float:
         """A narrower kernel would draw each band of a banded outcome as a peak of its own."""
-        groups = [self.distributions[f"outcome_{group}"][0] for group in (0, 1)]
-        shape = OutcomeShape(np.concatenate(groups))
+        groups = ("outcome_0", "outcome_1")
+        outcomes = np.concatenate([self.distributions[name][0] for name in groups])
+        counts = [self.frequencies[name] for name in groups if self.frequencies]
+        shape = OutcomeShape(outcomes, np.concatenate(counts) if counts else None)
         if shape.binary or not shape.banded:
             return 0.0
         return mean(np.gradient(shape.values), shape.counts.astype(float)) / 2
 
 
-def _silverman(values: FloatArray, mass: FloatArray) -> float:
+def _silverman(values: FloatArray, mass: FloatArray, counts: IntArray | None) -> float:
     deviation = np.sqrt(mean((values - mean(values, mass)) ** 2, mass))
     low, high = Ranked(values).quantiles(mass, np.array([0.25, 0.75]))
     spread = min(deviation, (high - low) / 1.349) or deviation
-    return float(0.9 * spread * effective_size(mass) ** -0.2)
+    return float(0.9 * spread * effective_size(mass, counts) ** -0.2)

@@ -244,6 +244,7 @@ def dfl(
         selected_only=not given(instruments),
         workers_only=() if selection_covariates is None else ("covariates",),
         coded=True,
+        counted=True,
     )
 
 
@@ -338,8 +339,10 @@ def _with_selection(
     scores: pd.DataFrame, sample: Sample, nested: NestedScore, plain: Odds
 ) -> pd.DataFrame:
     """The scores of every row, selected or not, with p and the uncorrected weight."""
-    everyone = pd.DataFrame({"p": nested.p}, pd.Index(sample.positions, name="position"))
-    joined = everyone.join(scores.assign(uncorrected_weight=plain.factor))
+    # Under frequencies a position may recur, so the rows are lined up by their order.
+    seen = scores.assign(uncorrected_weight=plain.factor).set_axis(np.flatnonzero(sample.selected))
+    joined = pd.DataFrame({"p": nested.p}).join(seen)
+    joined.index = pd.Index(sample.positions, name="position")
     return joined.fillna({"weight": 0.0, "uncorrected_weight": 0.0})
 
 

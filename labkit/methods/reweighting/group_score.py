@@ -47,7 +47,7 @@ def note_unmatched(seen: Sample, unmatched: BoolArray, reference: int) -> None:
     such_as = f", such as those where {whole[0].term!r} is {whole[0].labels[0]!r}," if whole else ""
     seen.report.note(
         "unmatched_rows",
-        f"{count(int(unmatched.sum()), 'selected row')} with {seen.arm_name(reference)}{such_as} "
+        f"{count(seen.people(unmatched), 'selected row')} with {seen.arm_name(reference)}{such_as} "
         f"had covariates that no one with {seen.arm_name(1 - reference)} has. They count in the "
         "gap, have weight zero in the counterfactual, and are left out of the balance tables.",
     )

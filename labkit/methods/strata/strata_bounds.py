@@ -196,7 +196,7 @@ def strata_bounds(
         inference=inference,
         level=level,
     )
-    return estimate(data, roles, partial(_fit, options=options), coded=True)
+    return estimate(data, roles, partial(_fit, options=options), coded=True, counted=True)
 
 
 def _fit(sample: Sample, options: _Options) -> StrataResult:

@@ -111,7 +111,7 @@ def _judge_pooling(fitted: Fitted) -> bool:
 
 
 def _note_missing_outcomes(sample: Sample) -> None:
-    if unseen := sample.nobs - len(sample):
+    if unseen := sample.nobs - sample.people():
         sample.report.note(
             "unselected_unused",
             f"The {count(unseen)} with no outcome played no part: this method corrects for the "
@@ -133,7 +133,8 @@ def _judge_shape(fitted: Fitted, fit: Maximum[LinearPoint], effect: Slope) -> No
             skewness, kurtosis = excess_moments(OneFit(), part.u[rows], part.a[rows], rho, weights)
             # The untreated are seen in a mirror.
             skewness = skewness if arm else -skewness
-            shape = checks.ErrorShape(skewness, kurtosis, rows=effective_size(weights))
+            size = effective_size(weights, fitted.sample.counts[part.data.rows][rows])
+            shape = checks.ErrorShape(skewness, kurtosis, rows=size)
             checks.warn_if_not_normal(shape, gaps, report)
             _pass_on(report, fitted.sample, int(arm))
 

@@ -97,9 +97,9 @@ class WithEffects:
         The rest of the fit's influence has a mean of zero given W and D.
         """
         of_fit, means = self.fit.covariance(), self._through_the_means()
-        with_score = self.model.score.fit.design.T @ (means * self._h[:, None])
+        with_score = self.model.score.fit.design.T @ (means * (self.weights * self._h)[:, None])
         between = of_fit[:, self.model.gamma] @ with_score
-        parts = np.block([[of_fit, between], [between.T, means.T @ means]])
+        parts = np.block([[of_fit, between], [between.T, (means.T * self.weights) @ means]])
         chain = np.eye(len(parts))
         chain[len(of_fit) :, : len(of_fit)] = self.jacobian
         return chain @ parts @ chain.T

@@ -62,7 +62,7 @@ class Fitted:
 
     @property
     def population(self) -> str:
-        return "everyone" if len(self.sample) == self.sample.nobs else "the selected"
+        return "everyone" if self.sample.people() == self.sample.nobs else "the selected"
 
     @property
     def selection(self) -> Recipe:
@@ -81,7 +81,7 @@ class Fitted:
     def diagnostics(self, values: FloatArray, uncertainty: Uncertainty) -> dict[str, Any]:
         """Those of the instruments, and the test that every rho is zero."""
         fit, mills = self.fit, self.model.mills
-        found = {"treated": int(self.sample.treated.sum()), **self.identification}
+        found = {"treated": self.sample.people(self.sample.treated), **self.identification}
         if not isinstance(fit, Maximum):
             p_value = standard_errors.wald_p_value(values[mills], uncertainty[mills])
             return found | {"rho_p_value": p_value}

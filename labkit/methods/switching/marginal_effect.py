@@ -13,6 +13,7 @@ from scipy.special import ndtri
 
 from labkit.inference.uncertainty import Uncertainty
 from labkit.numerics.arrays import FloatArray
+from labkit.numerics.distribution import quantiles_of_people
 from labkit.plots import style
 from labkit.results.tidy import point_table
 from labkit.sample.sample import Sample
@@ -74,9 +75,8 @@ class Curve:
 
 def common_support(sample: Sample, chance: FloatArray) -> tuple[float, float]:
     """The chances of treatment at which both arms are seen, with a note if those are few."""
-    ends = np.array(
-        [np.quantile(chance[sample.treated == arm], [_STRAYS, 1 - _STRAYS]) for arm in (0, 1)]
-    )
+    ranks, arms = [_STRAYS, 1 - _STRAYS], (~sample.treated, sample.treated)
+    ends = np.array([quantiles_of_people(chance[arm], ranks, sample.counts[arm]) for arm in arms])
     low, high = float(ends[:, 0].max()), float(ends[:, 1].min())
     if high - low < 0.5:
         seen = f"only at chances of treatment from {low:.2f} to {high:.2f}"

@@ -81,7 +81,7 @@ class Regimes:
     @classmethod
     def fit(cls, sample: Sample, regressors: Design, regimes: Sequence[Regime]) -> "Regimes":
         for regime in regimes:
-            _require_enough_rows(regime, regressors)
+            _require_enough_rows(regime, sample.people(regime.rows), regressors)
         explaining = sample.covariates
         if sample.roles.selection_covariates is not None:
             explaining = sample.selection_covariates
@@ -105,6 +105,7 @@ class Regimes:
         parts, transforms = [], [score.transform]
         for regime in regimes:
             rows, basis = regime.rows, whiten(regressors.take(regime.rows).values)
+            basis = basis.among(sample.frequencies_of(rows))
             _require_every_coefficient(regime, regressors, basis.kept)
             design, outcome = basis.values * signs[rows, None], (signs * sample.outcome)[rows]
             parts.append(TwoStep(mirrored, rows, design, outcome))
@@ -152,8 +153,8 @@ class Regimes:
         return RawUnits(block_diag(self.transform, np.eye(further)), informed)
 
 
-def _require_enough_rows(regime: Regime, regressors: Design) -> None:
-    size, parameters = int(regime.rows.sum()), len(regressors) + 3
+def _require_enough_rows(regime: Regime, size: int, regressors: Design) -> None:
+    parameters = len(regressors) + 3
     if size < parameters:
         raise EstimationError(
             f"The outcome's equation has {parameters} parameters, and only {count(size)} "

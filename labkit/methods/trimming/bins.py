@@ -103,7 +103,7 @@ def _assign(sample: Sample, bins: int, basis: Matrix, cell: IntArray) -> IntArra
 
 def _predict(regression: OutcomeRegression, sample: Sample, columns: int) -> FloatArray:
     """Each pattern's prediction from the other patterns, wherever that is needed and possible."""
-    patterns, seen = len(regression.fitted), int(sample.selected.sum())
+    patterns, seen = len(regression.fitted), sample.people(sample.selected)
     if columns == 2:
         # The bins of one covariate are its own quantiles, whatever its slope.
         return regression.fitted

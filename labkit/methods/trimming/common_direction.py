@@ -68,7 +68,7 @@ def fit(experiment: Experiment, options: LeeOptions) -> LeeResult:
     if sample.covariates:
         by_bin = _bin_table(found, len(bins.cells), trimmed, level)
         plots["bins"] = partial(figures.bins, table=by_bin, outcome=sample.outcome_name)
-        bias = inward_bias(bins.cells, by_bin["weight"].to_numpy(), trimmed, balanced.weights)
+        bias = inward_bias(bins.cells, by_bin["weight"].to_numpy(), trimmed, balanced)
         table[["ci_lower", "ci_upper"]] += bias * [-1, 1]
         _judge_direction(balanced, bins, by_bin, trimmed)
         judge_pooling(

@@ -149,7 +149,9 @@ def lee_bounds(
     if direction == "varying" and bins != DEFAULT_BINS:
         raise InputError('bins does not apply to direction="varying", which makes none. Omit it.')
     options = LeeOptions(direction=direction, bins=bins, inference=inference, level=level)
-    return estimate(data, roles, partial(_fit, options=options), coded=direction == "common")
+    common, fit = direction == "common", partial(_fit, options=options)
+    # Blocks may pair people off, and a varying direction fits quantile regressions in folds.
+    return estimate(data, roles, fit, coded=common, counted=common and blocks is None)
 
 
 def _fit(sample: Sample, options: LeeOptions) -> LeeResult:

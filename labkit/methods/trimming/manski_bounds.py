@@ -175,7 +175,13 @@ def manski_bounds(
         inference=inference,
         level=level,
     )
-    return estimate(data, roles, partial(_fit, options=options), selected_only=target == "selected")
+    return estimate(
+        data,
+        roles,
+        partial(_fit, options=options),
+        selected_only=target == "selected",
+        counted=True,
+    )
 
 
 def _fit(sample: Sample, options: _Options) -> ManskiResult:

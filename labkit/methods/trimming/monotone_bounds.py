@@ -23,7 +23,7 @@ from labkit.numerics.distribution import mean
 from labkit.results.result import Claim, Result
 from labkit.results.tidy import Estimates, bounds_table
 from labkit.sample import arguments
-from labkit.sample.roles import Clusters, Column, Contrast, Roles, Sampling, Terms
+from labkit.sample.roles import Clusters, Column, Contrast, Roles, Sampling, Terms, given
 from labkit.sample.sample import Sample
 from labkit.scores.fit import treatment_score
 
@@ -170,7 +170,9 @@ def monotone_bounds(
     if support is not None and target == "always_selected":
         raise InputError('support does not apply to target="always_selected". Leave it out.')
     options = _Options(target=target, support=support, link=link, inference=inference, level=level)
-    return estimate(data, roles, partial(_fit, options=options), coded=True)
+    # With covariates the tails come from quantile regressions, which rank the people.
+    counted = not given(covariates)
+    return estimate(data, roles, partial(_fit, options=options), coded=True, counted=counted)
 
 
 def _fit(sample: Sample, options: _Options) -> MonotoneResult:

@@ -9,6 +9,7 @@ from scipy.special import chdtrc
 
 from labkit.methods.trimming.bins import Bins
 from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
+from labkit.numerics.distribution import mean
 from labkit.numerics.factored import Matrix
 from labkit.numerics.linear import gram, invert, row_totals
 from labkit.sample.sample import Sample
@@ -39,13 +40,14 @@ def judge_pooling(
 
 def _report(within: "_Within", member: BoolArray, name: str, std_error: float, advice: str) -> None:
     sample = within.sample
-    seen, outcomes = sample.weights * sample.selected, sample.outcome[sample.selected]
+    seen, people = sample.weights * sample.selected, 1.0 * sample.counts * sample.selected
+    spread = np.sqrt(mean((sample.outcome - mean(sample.outcome, people)) ** 2, people))
     in_outcome = within.omitted(sample.outcome, seen, member)
     in_rate = within.omitted(sample.selected, sample.weights, member)
     # A wrong rate trims the wrong share, at a cut some two standard deviations from the mean.
-    through_rate = 2 * outcomes.std() * in_rate / sample.selected.mean()
+    through_rate = 2 * spread * in_rate / (people.sum() / sample.people())
     # The outcome's spread decides how many decimals are worth reading.
-    decimals = max(2 - int(np.floor(np.log10(outcomes.std() or 1.0))), 0)
+    decimals = max(2 - int(np.floor(np.log10(spread or 1.0))), 0)
     sample.report.note(
         "bins_pool_shares",
         f"The bins pool people with different shares of {name}: within a bin, the covariates still "
@@ -92,10 +94,10 @@ class _Within:
             statistic = score @ invert(to_x.T @ products @ to_x) @ score
             return bool(chdtrc(len(score), statistic) < _SIZE)
 
-        if not rejects(gram(columns, weights**2 * share * (1 - share))):
+        if not rejects(gram(columns, weights**2 / self.sample.counts * share * (1 - share))):
             return False
         if clusters is None:
-            return rejects(gram(columns, residuals**2))
+            return rejects(gram(columns, residuals**2 / self.sample.counts))
         adding = sparse.csr_array((residuals, (clusters, np.arange(len(clusters)))))
         totals = tuple(row_totals(part, adding) for part in columns)
         return rejects(gram(totals, np.ones(adding.shape[0])))

@@ -14,7 +14,7 @@ from scipy.special import chdtri, ndtr, ndtri
 
 from labkit.inference.intervals import t_probability
 from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
-from labkit.numerics.distribution import two_valued
+from labkit.numerics.distribution import quantiles_of_people, two_valued
 from labkit.numerics.factored import Matrix
 from labkit.numerics.linear import blocks, least_squares
 from labkit.sample.sample import Sample
@@ -82,7 +82,10 @@ class ReversalTest:
 
     def _groups(self, place: IntArray | None) -> Iterator[tuple[str, BoolArray]]:
         """Everyone, each bin, each category, and the ends and the middle of each number."""
-        design = self.sample.covariates
+        design, people = self.sample.covariates, self.sample.people()
+        # The cuts need not be exact, and sorting a whole survey would take most of the time.
+        some = np.arange(0, people, 1 + people // 10_000)
+        glance = np.searchsorted(np.cumsum(self.sample.counts), some, side="right")
         yield "Overall", np.ones(len(self.sample), bool)
         if place is not None and place.any():
             yield from ((f"In bin {b + 1}", place == b) for b in range(place.max() + 1))
@@ -90,8 +93,7 @@ class ReversalTest:
         for name, values in zip(design.names, design.columns(), strict=True):
             if two_valued(values):
                 continue
-            # The cuts need not be exact, and sorting a whole survey would take most of the time.
-            ordered = np.sort(values[:: 1 + len(values) // 10_000])
+            ordered = np.sort(values[glance])
             places = (np.array(_TAILS) * len(ordered)).astype(int)
             for low, high in zip(ordered[places], ordered[-1 - places], strict=True):
                 yield f"Where {name!r} is at most {low:.4g}", values <= low
@@ -103,10 +105,11 @@ class ReversalTest:
     def _likeliest(self, basis: Matrix, step: int) -> list[tuple[str, BoolArray]]:
         """Those for whom a regression predicts the lowest rise in selection."""
         sign = 1.0 * (self.rank == step + 1) - (self.rank == step)
-        rise = sign * (self.sample.selected - self.sample.selected.mean())
+        selected, counts = self.sample.selected, self.sample.counts
+        rise = sign * (selected - np.average(selected, weights=counts))
         predicted = basis @ least_squares(basis, rise, self.weights * np.abs(sign)).coefficients
         where = "Where the covariates together point that way"
-        return [(where, predicted <= cut) for cut in np.quantile(predicted, _TAILS)]
+        return [(where, predicted <= cut) for cut in quantiles_of_people(predicted, _TAILS, counts)]
 
     def _compare(self, groups: Sequence[tuple[str, BoolArray]]) -> list["_Group"]:
         """The usual test of two proportions, with a correction for continuity."""
@@ -127,7 +130,8 @@ class ReversalTest:
         for rows in blocks(len(self.rank)):
             weights = self.weights[rows]
             mass = weights * (self.rank[rows] == np.arange(self._cells)[:, None])
-            parts = np.concatenate([mass, mass * self.sample.selected[rows], mass * weights])
+            each = weights / self.sample.counts[rows]
+            parts = np.concatenate([mass, mass * self.sample.selected[rows], mass * each])
             sums += parts @ np.array([group[rows] for group in groups]).astype(float).T
         return sums.reshape(3, self._cells, -1)
 
@@ -135,6 +139,8 @@ class ReversalTest:
         """The same comparison with errors that allow for clusters and unequal spreads."""
         clusters, selected = self.sample.clusters, self.sample.selected
         unit = np.arange(len(rows)) if clusters is None else clusters
+        # A row of several people is that many units, each with its part of the row's total.
+        alike = self.sample.counts if clusters is None else 1
         rise, errors, units = 0.0, np.zeros(unit.max() + 1), []
         for rank, sign in ((step, -1), (step + 1, 1)):
             weights = self.weights * (rows & (self.rank == rank))
@@ -142,8 +148,8 @@ class ReversalTest:
             rate = weights @ selected
             rise += sign * rate
             errors += sign * np.bincount(unit, weights * (selected - rate))
-            units.append(1 / np.sum(np.bincount(unit, weights) ** 2))
-        ratio = np.array(rise / max(float(np.linalg.norm(errors)), 1e-150))
+            units.append(1 / np.sum(np.bincount(unit, weights) ** 2 / alike))
+        ratio = np.array(rise / max(float(np.sqrt(np.sum(errors**2 / alike))), 1e-150))
         return float(t_probability(ratio, min(units) - 1)) if min(units) >= 2 else 1.0
 
 

@@ -12,30 +12,36 @@ import numpy as np
 from labkit.methods.trimming.cells import Cell, Tally
 from labkit.numerics.arrays import FloatArray
 from labkit.numerics.distribution import effective_size
+from labkit.sample.sample import Sample
 
 # With this many selected rows in every cell, the bias is about a tenth of a standard error or less.
 _ENOUGH = 50
 
 
 def inward_bias(
-    cells: Sequence[Mapping[int, Cell]], parts: FloatArray, trimmed: int, weights: FloatArray
+    cells: Sequence[Mapping[int, Cell]], parts: FloatArray, trimmed: int, sample: Sample
 ) -> FloatArray:
     """How far inside the true ones Lee's lower and upper bounds lie, given each bin's part."""
-    bins = [[Tally(arms[d], weights) for d in (trimmed, 1 - trimmed)] for arms in cells]
-    smallest = min(effective_size(arm.weights) for arms in bins for arm in arms)
+    bins = [[Tally(arms[d], sample.weights) for d in (trimmed, 1 - trimmed)] for arms in cells]
+    smallest = min(_size(arm, sample) for arms in bins for arm in arms)
     if len(bins) == 1 or smallest >= _ENOUGH:
         return np.zeros(2)
-    bottom_and_top = parts @ np.array([_shortfalls(more, fewer) for more, fewer in bins])
+    bottom_and_top = parts @ np.array([_shortfalls(more, fewer, sample) for more, fewer in bins])
     return bottom_and_top if trimmed == 1 else bottom_and_top[::-1]
 
 
-def _shortfalls(more: Tally, fewer: Tally) -> list[float]:
+def _size(arm: Tally, sample: Sample) -> float:
+    """The effective number of a cell's selected."""
+    return effective_size(arm.weights, sample.counts[arm.cell.rows[: len(arm.weights)]])
+
+
+def _shortfalls(more: Tally, fewer: Tally, sample: Sample) -> list[float]:
     """The bias of the bottom tail's mean and of the top tail's, in one bin."""
     q = fewer.rate.value / more.rate.value
     if q >= 1:
         return [0.0, 0.0]
-    of_share = q**2 * sum((1 - a.rate.value) / effective_size(a.weights) for a in (more, fewer))
-    error = np.sqrt(of_share + q * (1 - q) / effective_size(more.weights))
+    of_share = q**2 * sum((1 - a.rate.value) / _size(a, sample) for a in (more, fewer))
+    error = np.sqrt(of_share + q * (1 - q) / _size(more, sample))
 
     def tail(rank: float, sign: float) -> float:
         cut = more.cut(rank)

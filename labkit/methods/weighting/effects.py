@@ -66,7 +66,10 @@ def judge_weighting(weighting: Weighting, options: Options) -> Judgement:
     """Report on the trimming and the weights."""
     sample, inverse = weighting.sample, weighting.inverse(weighting.scores)
     remedy = "" if options.doubly_robust else REMEDY
-    share = options.trimming.describe(inverse.untrimmed, sample.report, remedy=remedy)
+    counts = sample.counts[sample.selected]
+    share = options.trimming.describe(
+        inverse.untrimmed, sample.report, remedy=remedy, counts=counts
+    )
 
     def error_of(outcome: FloatArray) -> float:
         other = replace(weighting, sample=replace(sample, outcome=outcome), ranks=np.empty(0))

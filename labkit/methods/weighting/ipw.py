@@ -192,7 +192,12 @@ def ipw(
         level=level,
     )
     return estimate(
-        data, roles, partial(_fit, options=options), selected_only=target == "selected", coded=True
+        data,
+        roles,
+        partial(_fit, options=options),
+        selected_only=target == "selected",
+        coded=True,
+        counted=True,
     )
 
 

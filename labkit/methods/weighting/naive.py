@@ -114,7 +114,11 @@ def naive(
         ),
     )
     return estimate(
-        data, roles, partial(_fit, inference=inference, level=level), selected_only=True
+        data,
+        roles,
+        partial(_fit, inference=inference, level=level),
+        selected_only=True,
+        counted=True,
     )
 
 

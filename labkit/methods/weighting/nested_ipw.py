@@ -224,7 +224,7 @@ def nested_ipw(
         inference=inference,
         level=level,
     )
-    return estimate(data, roles, partial(_fit, options=options), coded=True)
+    return estimate(data, roles, partial(_fit, options=options), coded=True, counted=True)
 
 
 def _fit(sample: Sample, options: Options) -> NestedIPWResult:
