@@ -35,7 +35,7 @@ def two_towns() -> show.Captioned:
     labels = {
         "If all five worked": (0, 20),
         "Cheap child care: four work": (0.5, 21),
-        "Dear child care:\ntwo work": (1.5, 23),
+        "Expensive child\ncare: two work": (1.5, 23),
     }
     for label, place in labels.items():
         ax.annotate(label, place, (8, -4), textcoords="offset points", va="top")
@@ -57,7 +57,7 @@ def mills_ratio() -> show.Captioned:
         size=(9.2, 3.4),
     )
     pull, cut = np.linspace(-3.2, 3.2, 400), norm.ppf(0.6)
-    left.plot(pull, norm.pdf(pull), color=lk.colours.uncorrected)
+    left.plot(pull, norm.pdf(pull), color=lk.colours.truth)
     left.fill_between(pull, norm.pdf(pull), where=pull > cut, color=lk.colours.estimate, alpha=0.3)
     left.vlines(_mills(-cut), 0, 0.36, color=lk.colours.estimate)
     left.text(_mills(-cut) + 0.08, 0.33, "Their mean, λ(c)", color=lk.colours.estimate)
@@ -113,7 +113,7 @@ def thinned_errors() -> show.Captioned:
     error = np.linspace(-3.5, 3.5, 300)
     for ax, rho in zip(axes, (0.95, -0.95), strict=True):
         working = norm.pdf(error) * norm.cdf(rho * error / np.sqrt(1 - rho**2))
-        ax.plot(error, norm.pdf(error), color=lk.colours.uncorrected, label="Everyone")
+        ax.plot(error, norm.pdf(error), color=lk.colours.truth, label="Everyone")
         ax.fill_between(error, working, color=lk.colours.estimate, alpha=0.4, label="Workers")
         side = "right" if rho > 0 else "left"
         ax.set(title=f"ρ = {rho}: a long tail on the {side}".replace("-", "−"))

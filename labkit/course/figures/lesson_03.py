@@ -9,7 +9,7 @@ import pandas as pd
 import labkit as lk
 from labkit.course import show
 from labkit.numerics.arrays import FloatArray
-from labkit.plots.style import legend_below, mark_truth, mark_zero
+from labkit.plots.style import SKY, legend_below, mark_truth, mark_zero
 
 _NAMES = {
     "naive": "Naive difference",
@@ -93,17 +93,15 @@ def beside_the_paper(study: Any, caption: str) -> show.Captioned:
     return show.table(_named(study), caption, columns=columns, digits=3)
 
 
-def _curves(ax: Any, table: pd.DataFrame, x: str, y: str) -> None:
-    for name, rows in table.groupby("estimator", sort=False):
-        ax.plot(rows[x], rows[y], "o-", label=name)
-
-
 def power(study: Any) -> show.Captioned:
     ax = lk.figure(
         "Two curves are lowest at an effect of zero. The naive test's is lowest further left.",
         size=(7.2, 3.8),
     )
-    _curves(ax, _named(study), "effect", "rejection")
+    # The first two keep the colours that they have in the lesson's panel.
+    colours = {"Naive difference": lk.colours.uncorrected, "Nested score": lk.colours.estimate}
+    for name, rows in _named(study).groupby("estimator", sort=False):
+        ax.plot(rows.effect, rows.rejection, "o-", color=colours.get(str(name), SKY), label=name)
     mark_zero(ax)
     ax.set(xlabel="True effect", ylabel="Share of intervals that leave out zero")
     legend_below(ax)

@@ -5,15 +5,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import statsmodels.formula.api as smf
-from matplotlib.ticker import PercentFormatter
 
 import labkit as lk
 from labkit.course import show
 from labkit.plots.style import colour, mark_zero
 
 _PARTS = {"gap": "Gap", "composition": "Composition", "structure": "Structure"}
-_SEXES = ((1, "Men", lk.colours.treated), (0, "Women", lk.colours.untreated))
+_CORRECTION = {
+    "gap": "Gap",
+    "uncorrected_structure": "Structure, plain",
+    "structure": "Structure, corrected",
+    "selection_shift": "Corrected less plain",
+}
 
 
 def table_of_parts(fits: Mapping[str, Any], caption: str) -> show.Captioned:
@@ -82,13 +85,13 @@ def table_of_selection(data: pd.DataFrame) -> show.Captioned:
 
 def table_of_correction(fit: Any, caption: str) -> show.Captioned:
     """The structure effect without and with the correction for selection."""
-    terms = {
-        "gap": "Gap",
-        "uncorrected_structure": "Structure, plain",
-        "structure": "Structure, corrected",
-        "selection_shift": "Corrected less plain",
-    }
-    return show.table(_with_errors(fit, terms), caption)
+    return show.table(_with_errors(fit, _CORRECTION), caption)
+
+
+def table_of_checks(fits: Mapping[str, Any], caption: str) -> show.Captioned:
+    """The same at the mean, with a row for each fit."""
+    rows = {name: _with_errors(fit, _CORRECTION).loc["the mean"] for name, fit in fits.items()}
+    return show.table(pd.DataFrame(rows).T, caption)
 
 
 def _with_errors(fit: Any, terms: Mapping[str, str]) -> pd.DataFrame:
@@ -169,27 +172,4 @@ def parts_over_time(fit: Any) -> show.Captioned:
         ax,
         "Bands are 95% intervals. When composition falls below zero, the structure effect "
         "becomes larger than the gap itself.",
-    )
-
-
-def chances_of_working(people: pd.DataFrame, covariates: str) -> show.Captioned:
-    """The fitted selection scores of high-school graduates, by sex, parenthood and age."""
-    score = smf.logit(f"worked ~ male + parent + {covariates}", people).fit(disp=False)
-    ax = lk.figure(
-        "At every age, both of the men's chances of working lie above both of the women's.",
-        size=(7.2, 3.8),
-    )
-    ages = np.arange(25, 55)
-    for male, name, tint in _SEXES:
-        for parent, line, words in ((0, "-", "no child"), (1, "--", "a child")):
-            alike = {"male": male, "parent": parent, "age": ages, "degree": "high school"}
-            chances = score.predict(pd.DataFrame(alike))
-            ax.plot(ages, chances, line, color=tint, label=f"{name} with {words}")
-    ax.set(xlabel="Age", ylabel="Selection score, $p$", ylim=(0, 1))
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
-    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    return show.figure(
-        ax,
-        "High-school graduates in the 1970s. At no age does an orange line meet a blue one. The "
-        "logit gives a child one coefficient for both sexes, which is why it lowers fathers too.",
     )
