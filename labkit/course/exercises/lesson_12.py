@@ -98,10 +98,12 @@ def exercise_2() -> Numbers:
 
 @exercise(
     solution="""
-    Only the outcome changes. Each estimate has a standard error of more than a point, so a school
-    board should hear a range and not a number. It should also hear that the ATU is mostly about
-    pupils whom the instrument never sways, and that both figures assume that a Catholic parent has
-    no effect of their own on reading.
+    Only the outcome changes, and yet the ATT is now negative, and below the ATU. That is the
+    reverse of the pattern for mathematics, and one more sign of how unsteady these estimates are.
+
+    Each has a standard error of more than a point, so a school board should hear a range and not a
+    number. It should also hear that the ATU is mostly about pupils whom the instrument never sways,
+    and that both figures assume that a Catholic parent has no effect of their own on reading.
     """,
     code="""
     import labkit as lk

@@ -115,7 +115,8 @@ def occupations(people: pd.DataFrame) -> show.Captioned:
     return show.figure(
         axes,
         "Men and women do very different jobs. Look at the top rows, where there are hardly any "
-        "women to stand for the men.",
+        "women to stand for the men. (The armed forces of the 1970s are too many to be real. That "
+        "group probably includes jobs that the survey could not classify.)",
     )
 
 
@@ -170,6 +171,19 @@ def table_of_sensitivity(bounds: Mapping[str, Mapping[int, lk.Result]]) -> show.
     table = pd.DataFrame(columns).loc[list(GAPS)].rename(index=GAPS).rename_axis(None)
     return show.table(
         table.T, "Bounds if a hidden confounder is as strong as an observed variable."
+    )
+
+
+def table_of_intervals(fits: Mapping[int, lk.Result]) -> show.Captioned:
+    """Each decade's bounds beside their confidence intervals."""
+    columns = {}
+    for decade, fit in fits.items():
+        columns[f"{decade}s: bounds"] = in_brackets(_by_term(fit))
+        columns[f"{decade}s: interval"] = in_brackets(_by_term(fit), "ci_lower", "ci_upper")
+    return show.table(
+        pd.DataFrame(columns).loc[list(GAPS)].rename(index=GAPS).rename_axis(None),
+        "Bounds with a confounder like schooling, and their 95% confidence intervals. Look at the "
+        "lower ends in the two rows for the direct gap.",
     )
 
 

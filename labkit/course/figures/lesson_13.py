@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
+from matplotlib.transforms import ScaledTranslation
 
 import labkit as lk
 from labkit.course import show
@@ -149,8 +150,8 @@ def copulas() -> show.Captioned:
     """Three clouds of ranks, with the workers whose offers are below the median."""
     worlds = {
         "No selection": lk.dgp.CopulaSelection(rho=0.0),
-        "Gaussian, θ = −0.7": lk.dgp.CopulaSelection(rho=0.7),
-        "Clayton (lopsided)": lk.dgp.CopulaSelection(rho=0.7, copula="clayton"),
+        "Positive selection (Gaussian)": lk.dgp.CopulaSelection(rho=0.7),
+        "Lopsided (Clayton)": lk.dgp.CopulaSelection(rho=0.7, copula="clayton"),
     }
     axes = lk.figure(
         "Three squares of dots. The first is evenly filled. In the second the dots gather along "
@@ -251,6 +252,15 @@ def real_gap_within_bounds(fits: list[Any], bounds: Any) -> show.Captioned:
     for fit in fits:
         ax = fit.plot_within(bounds, ax=ax)
     assert ax is not None
+    # The last copula's intervals would hide the first's.
+    beside = ax.transData + ScaledTranslation(0.05, 0, ax.figure.dpi_scale_trans)
+    for artist in (ax.lines[-1], ax.collections[-1]):
+        artist.set_transform(beside)
+    # The crosses on uninformative bounds lie beyond the picture, so the legend leaves them out.
+    for line in ax.get_lines():
+        if line.get_marker() == "x":
+            line.remove()
+    legend_below(ax, 2)
     ax.set(ylim=(-1.2, 2.2), title="The gap among everyone, in the 2010s", ylabel="Men less women")
     mark_zero(ax, vertical=False)
     return show.figure(
