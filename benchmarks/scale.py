@@ -20,6 +20,7 @@ CALLS = {
     "ipw": ADJUSTED,
     "nested_ipw": ROLES,
     "nested_ipw quantiles": {**ROLES, "quantiles": [0.25, 0.5, 0.75], **BOOTSTRAP},
+    "nested_ipw doubly robust": {**ROLES, "doubly_robust": True},
     "nested_matching": ROLES,
     "double_ml": ADJUSTED,
     "double_ml instrument": ROLES,
