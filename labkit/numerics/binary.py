@@ -9,7 +9,7 @@ from labkit.errors import EstimationError
 from labkit.numerics.arrays import FloatArray
 from labkit.numerics.ascent import FIT_TOLERANCE as FIT_TOLERANCE
 from labkit.numerics.ascent import RUNAWAY, gradient_of, newton, quasi_newton
-from labkit.numerics.expansion import Expansion
+from labkit.numerics.expansion import Expansion, Solved
 from labkit.numerics.factored import Factored, Matrix
 from labkit.numerics.linear import gram, invert, side_by_side, take_rows
 from labkit.numerics.links import Link as Link
@@ -67,12 +67,12 @@ class BinaryFit:
         if self.patterns and self.distinct:
             return self.patterns.spread(self.distinct.probability)
         if self.origin and self.origin.design is self.design:
-            fitted = self.origin._expansion.probability(self.coefficients, self.offset)
+            fitted = self.origin._expansion.probability(self.coefficients, self.shift)
         else:
             fitted = chance(self.index, self.link)
         return np.clip(fitted, 1e-100, 1 - 1e-16, out=fitted)
 
-    @cached_property
+    @property
     def density(self) -> FloatArray:
         """The derivative of the probability in the index."""
         if self.link == "probit":
@@ -122,9 +122,12 @@ class BinaryFit:
         slope = self.coefficients[-1]
         on_index = sensitivity * self.density[:, None]
         loadings = self.bread @ (self.design.T @ on_index)
-        through_fit = np.outer(self.residual, loadings[-1])
-        through_fit -= (slope * self.curvature)[:, None] * (self.design @ loadings)
-        return slope * on_index + self.weights[:, None] * through_fit
+        through_fit = self.design @ loadings
+        through_fit *= (-slope * self.curvature)[:, None]
+        through_fit += np.outer(self.residual, loadings[-1])
+        through_fit *= self.weights[:, None]
+        on_index *= slope
+        return np.add(on_index, through_fit, out=through_fit)
 
     def refit(
         self,
@@ -206,11 +209,16 @@ class BinaryFit:
     @cached_property
     def _expansion(self) -> Expansion:
         return Expansion(
-            design=self.design,
-            signs=self.signs,
-            weights=self.weights,
-            link=self.link,
-            solution=self.coefficients,
+            Solved(
+                design=self.design,
+                signs=self.signs,
+                weights=self.weights,
+                link=self.link,
+                coefficients=self.coefficients,
+                index=self.index,
+                residual=self.residual,
+                probability=self.probability,
+            )
         )
 
     @cached_property

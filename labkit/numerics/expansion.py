@@ -7,6 +7,7 @@ change from the full sample, so single precision serves, and halves each pass ov
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,26 +20,33 @@ from labkit.numerics.normal import mills_derivatives, normal_density
 Singles = NDArray[np.float32]
 # The first term left out is below 1e-6 for a move of this size.
 _REACH = 0.1
+# A larger design is not copied to single precision, for it would not fit in the processor's cache
+# either way. Each run of rows does, and so is fetched once for both of a gradient's products.
+_CELLS_TO_COPY, _RUN = 4_000_000, 36_000
+
+
+class Solved(NamedTuple):
+    """A fit at its maximum, with a value for each row of the design."""
+
+    design: FloatArray
+    signs: FloatArray
+    weights: FloatArray
+    link: Link
+    coefficients: FloatArray
+    index: FloatArray
+    residual: FloatArray
+    probability: FloatArray
 
 
 class Expansion:
     """The gradient and the probabilities of a fit, as functions of a step from its solution."""
 
-    def __init__(
-        self,
-        *,
-        design: FloatArray,
-        signs: FloatArray,
-        weights: FloatArray,
-        link: Link,
-        solution: FloatArray,
-    ) -> None:
-        index = design @ solution
-        self._index, self._signs, self._link = index, signs, link
-        self._design, self._solution = _single(design), solution
-        self._shares = weights / weights.sum()
-        self._residual = _single(signs * slope_at(signs * index, link))
-        self._probability = p = chance(index, link)
+    def __init__(self, solved: Solved) -> None:
+        self._solved, self._total = solved, solved.weights.sum()
+        design, index, signs, link = solved.design, solved.index, solved.signs, solved.link
+        self._design = _single(design) if design.size <= _CELLS_TO_COPY else design
+        self._residual = _single(solved.residual)
+        self._runs = [slice(start, start + _RUN) for start in range(0, len(index), _RUN)]
         if link == "probit":
             _, first, second, third = mills_derivatives(signs * index)
             self._of_residual = _terms([first, signs * second, third])
@@ -46,6 +54,7 @@ class Expansion:
             hermite = [1.0, -index, square - 1, index * (3 - square)]
             self._of_probability = _terms([density * polynomial for polynomial in hermite])
         else:
+            p = solved.probability
             density = p * (1 - p)
             factors = [1.0, 1 - 2 * p, 1 - 6 * density, (1 - 2 * p) * (1 - 12 * density)]
             self._of_probability = _terms([density * factor for factor in factors])
@@ -54,56 +63,59 @@ class Expansion:
 
     def gradient(self, weights: FloatArray, shift: FloatArray | None) -> Gradient:
         """The log likelihood's gradient under new weights, with the last regressor shifted."""
+        old, mass = self._solved.weights, _single(weights)
         # The gradient is zero at the old weights, so only the change in them counts.
-        scores = _single(weights - weights.sum() * self._shares) * self._residual
-        base, mass = (scores @ self._design).astype(float), _single(weights)
+        scores = _single(weights - weights.sum() / self._total * old) * self._residual
+        base = (scores @ self._design).astype(float)
         moved = None if shift is None else _single(shift)
         if moved is not None:
             base[-1] += (mass * self._residual) @ moved
 
         def gradient_at(point: FloatArray) -> FloatArray:
-            if moved is None and point is self._solution:
-                return base
-            change = self._change_in_residual(self._move(point, moved))
-            change *= mass
-            gradient = base + change @ self._design
-            if moved is not None:
-                gradient[-1] += change @ moved
+            gradient = base.copy()
+            if moved is None and point is self._solved.coefficients:
+                return gradient
+            for rows in self._runs:
+                change = self._change_in_residual(self._move(point, moved, rows), rows)
+                change *= mass[rows]
+                gradient += change @ self._design[rows]
+                if moved is not None:
+                    gradient[-1] += change @ moved[rows]
             return gradient
 
         return gradient_at
 
-    def probability(self, point: FloatArray, offset: FloatArray | None) -> FloatArray:
-        """The probabilities at other coefficients, with `offset` added to the index."""
-        move = self._move(point, None)
-        if offset is not None:
-            move += _single(offset)
-        probability = _series(self._of_probability, move).astype(float)
-        probability += self._probability
+    def probability(self, point: FloatArray, shift: FloatArray | None) -> FloatArray:
+        """The probabilities at other coefficients, with the last regressor shifted."""
+        solved, moved = self._solved, None if shift is None else _single(shift)
+        move = self._move(point, moved, slice(None))
+        probability = _series(self._of_probability, move, slice(None)).astype(float)
+        probability += solved.probability
         if len(far := _far(move)):
-            probability[far] = chance(self._index[far] + move[far], self._link)
+            probability[far] = chance(solved.index[far] + move[far], solved.link)
         return probability
 
-    def _move(self, point: FloatArray, shift: Singles | None) -> Singles:
-        """How far each row's index is from the solution's."""
-        if shift is not None and point is self._solution:
-            return float(point[-1]) * shift
-        move = self._design @ _single(point - self._solution)
+    def _move(self, point: FloatArray, shift: Singles | None, rows: slice) -> Singles:
+        """How far these rows' index is from the solution's."""
+        solution = self._solved.coefficients
+        if shift is not None and point is solution:
+            return float(point[-1]) * shift[rows]
+        move = _single(self._design[rows] @ _single(point - solution))
         if shift is not None:
-            move += float(point[-1]) * shift
+            move += float(point[-1]) * shift[rows]
         return move
 
-    def _change_in_residual(self, move: Singles) -> Singles:
-        change = _series(self._of_residual, move)
+    def _change_in_residual(self, move: Singles, rows: slice) -> Singles:
+        solved, change = self._solved, _series(self._of_residual, move, rows)
         if len(far := _far(move)):
-            signs = self._signs[far]
-            after = slope_at(signs * (self._index[far] + move[far]), self._link)
-            change[far] = signs * after - self._residual[far]
+            signs, index = solved.signs[rows][far], solved.index[rows][far]
+            after = signs * slope_at(signs * (index + move[far]), solved.link)
+            change[far] = after - solved.residual[rows][far]
         return change
 
 
 def _single(values: FloatArray) -> Singles:
-    return values.astype(np.float32)
+    return values.astype(np.float32, copy=False)
 
 
 def _terms(derivatives: Sequence[FloatArray]) -> list[Singles]:
@@ -113,10 +125,10 @@ def _terms(derivatives: Sequence[FloatArray]) -> list[Singles]:
     return [_single(derivative / factorial) for derivative, factorial in pairs]
 
 
-def _series(terms: Sequence[Singles], move: Singles) -> Singles:
-    total = terms[-1] * move
+def _series(terms: Sequence[Singles], move: Singles, rows: slice) -> Singles:
+    total = terms[-1][rows] * move
     for term in terms[-2::-1]:
-        total += term
+        total += term[rows]
         total *= move
     return total
 

@@ -77,6 +77,16 @@ class Design:
     def __add__(self, other: "Design") -> "Design":
         return Design.join(self, other)
 
+    def times(self, slopes: FloatArray) -> FloatArray:
+        """``values @ slopes``, with no copy of a joined design."""
+        edges = np.cumsum([part.shape[1] for part in self._parts])
+        pairs = zip(self._parts, np.split(slopes, edges[:-1]), strict=True)
+        return np.sum([part @ own for part, own in pairs], axis=0)
+
+    def totals(self, weights: FloatArray) -> FloatArray:
+        """``weights @ values``, likewise."""
+        return np.concatenate([weights @ part for part in self._parts])
+
     def take(self, rows: BoolArray) -> "Design":
         factors = {term: codes.take(rows) for term, codes in self.factors.items()}
         parts = [take_rows(part, rows) for part in self._parts]

@@ -58,30 +58,34 @@ def standardised(
 
 @dataclass(frozen=True)
 class Balance:
-    """The regressors of the selected rows and their final weights, kept to be tested on request."""
+    """Everyone's regressors, and the final weights of the `selected`, to be tested on request."""
 
-    design: Design
+    regressors: Design
+    selected: BoolArray
     seen: Sample
     reweighted: FloatArray
 
     def tests(self, degrees: float) -> pd.DataFrame:
         """A row for each regressor before weighting, and then one for each after."""
         stages = {"before": self.seen.weights, "after": self.reweighted}
-        tables = [self._compare(stage, weights, degrees) for stage, weights in stages.items()]
+        design = self.regressors.take(self.selected)
+        tables = [self._compare(design, stage, w, degrees) for stage, w in stages.items()]
         return pd.concat(tables, ignore_index=True)
 
-    def _compare(self, stage: str, weights: FloatArray, degrees: float) -> pd.DataFrame:
+    def _compare(
+        self, design: Design, stage: str, weights: FloatArray, degrees: float
+    ) -> pd.DataFrame:
         shares = _arm_shares(self.seen, weights)
-        means, variances = shares @ self.design.values, _arm_variances(self.design, shares)
-        difference, covariance = mean_differences(self.design.values, self.seen, weights)
+        means, variances = shares @ design.values, _arm_variances(design, shares)
+        difference, covariance = mean_differences(design.values, self.seen, weights)
         error = np.sqrt(np.diag(covariance))
         return pd.DataFrame(
             {
                 "weighting": stage,
-                "covariate": self.design.names,
+                "covariate": design.names,
                 "mean_1": means[0],
                 "mean_0": means[1],
-                "standardised_difference": difference / pooled_spread(self.design, self.seen),
+                "standardised_difference": difference / pooled_spread(design, self.seen),
                 "variance_ratio": variances[0] / np.where(variances[1] > 0, variances[1], np.nan),
                 "t_statistic": difference / np.where(error > 0, error, np.nan),
                 "p_value": p_values(difference, error, degrees),

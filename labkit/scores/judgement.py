@@ -68,12 +68,10 @@ class Judgement:
 def judge(sample: Sample, scores: Scores, weights: Weights) -> Judgement:
     """Describe the weights, and warn if a few rows carry them or they leave an imbalance."""
     regressors = scores.treatment.regressors
-    if not sample.selected.all():
-        regressors = regressors.take(sample.selected)
     seen = sample.without_regressors().take(sample.selected)
     diagnostics, plots = judge_weights(
         seen,
-        regressors,
+        regressors.light() if sample.selected.all() else regressors.take(sample.selected),
         scores.pi[sample.selected],
         weights.values,
         weights.trimming,
@@ -94,7 +92,7 @@ def judge(sample: Sample, scores: Scores, weights: Weights) -> Judgement:
             {"p": scores.p, "pi": scores.pi, "weight": final},
             pd.Index(sample.positions, name="position"),
         ),
-        balance=Balance(regressors, seen, weights.values),
+        balance=Balance(regressors.light(), sample.selected, seen, weights.values),
     )
 
 

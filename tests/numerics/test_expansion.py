@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import labkit as lk
-from labkit.numerics import binary
+from labkit.numerics import binary, expansion
 from labkit.numerics.binary import fit_binary
 from labkit.numerics.linear import whiten
 
@@ -43,6 +43,16 @@ def test_a_refit_by_series_is_a_fresh_fit(kind, link, shifted):
     assert gap @ np.linalg.solve(fit.bread * weights.mean(), gap) < 0.01**2
     exact = binary.chance(moved @ quick.coefficients, link)
     np.testing.assert_allclose(quick.probability, exact, rtol=0, atol=1e-6)
+
+
+def test_a_design_too_large_to_copy_gives_the_same_refit(monkeypatch):
+    design, response, rng = regressors("skewed")
+    drawn, shift = 1.0 * rng.poisson(size=ROWS), 0.03 * design[:, 2]
+    copied = fit_binary(design, response, np.ones(ROWS), "probit").refit(drawn, shift)
+    monkeypatch.setattr(expansion, "_CELLS_TO_COPY", 0)
+    monkeypatch.setattr(expansion, "_RUN", 3000)
+    in_runs = fit_binary(design, response, np.ones(ROWS), "probit").refit(drawn, shift)
+    np.testing.assert_allclose(in_runs.probability, copied.probability, rtol=0, atol=1e-6)
 
 
 def test_the_same_weights_give_the_same_fit():

@@ -20,7 +20,6 @@ from labkit.numerics.linear import (
     independent,
     least_squares,
     on_all_rows,
-    take_rows,
     whiten,
 )
 from labkit.sample.design import Design
@@ -41,13 +40,13 @@ class _Regression:
 
 
 def _regress(
-    regressors: FloatArray, outcome: FloatArray, weights: FloatArray, at: FloatArray
+    regressors: Design, outcome: FloatArray, weights: FloatArray, at: FloatArray
 ) -> _Regression:
     """Regress on the rows that have weight. `at` holds the target's means of the regressors."""
     rows = weights > 0
     if not rows.any():
         raise EstimationError("An arm had no selected rows left to fit its regression on.")
-    basis = whiten(take_rows(regressors, rows))
+    basis = whiten(regressors.take(rows).values)
     fit = least_squares(basis.values, outcome[rows], weights[rows])
     used = np.concatenate([[True], basis.kept])
     target = np.concatenate([[1.0], at])[used] @ basis.transform
@@ -66,7 +65,7 @@ class DoublyRobust:
 
     def estimates(self, weights: FloatArray, scores: Scores) -> FloatArray:
         """The effect and the two means under some sampling weights, and their scores."""
-        sample, regressors = self.weighting.sample, self._regressors(scores).values
+        sample, regressors = self.weighting.sample, self._regressors(scores)
         at = self._target_means(regressors, weights * self._members(scores))
         mass = weights * self._factor(scores)
         lines = [_regress(regressors, sample.outcome, mass * arm, at).fitted for arm in self._arms]
@@ -85,7 +84,7 @@ class DoublyRobust:
         design, weighted = self._regressors(scores), self._factor(scores) > 0
         for value, arm in zip((1, 0), self._arms, strict=True):
             if (rows := arm & weighted).any():
-                kept = independent(take_rows(design.values, rows))
+                kept = independent(design.take(rows).values)
                 place = f"the outcome's regression for {sample.arm_name(value)}"
                 note_redundant(design, kept, place, sample.report)
 
@@ -93,7 +92,7 @@ class DoublyRobust:
         """The derivatives of one arm's mean in each row's sampling weight, its pi and its p."""
         sample, scores = self.weighting.sample, self.weighting.scores
         weights, members = sample.weights, self._members(scores)
-        regressors, factor = self._regressors(scores).values, self._factor(scores) * arm
+        regressors, factor = self._regressors(scores), self._factor(scores) * arm
         at = self._target_means(regressors, weights * members)
         regression = _regress(regressors, sample.outcome, weights * factor, at)
         fitted, fitted_slope = self._evaluate(regression.fitted, regressors)
@@ -137,19 +136,19 @@ class DoublyRobust:
         ]
         return Design.join(self.weighting.sample.covariates, *powers)
 
-    def _evaluate(self, line: FloatArray, regressors: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def _evaluate(self, line: FloatArray, regressors: Design) -> tuple[FloatArray, FloatArray]:
         """A line's value in each row, and its slope in that row's p."""
         in_p = np.polynomial.Polynomial([0.0, *line[len(line) - self.degree :]])
         slope = in_p.deriv()(self.weighting.scores.p - self._centre)
-        return line[0] + regressors @ line[1:], slope
+        return line[0] + regressors.times(line[1:]), slope
 
     @property
     def _centre(self) -> float:
         return mean(self.weighting.scores.p, self.weighting.sample.weights)
 
     @staticmethod
-    def _target_means(regressors: FloatArray, weights: FloatArray) -> FloatArray:
-        return weights @ regressors / total(weights)
+    def _target_means(regressors: Design, weights: FloatArray) -> FloatArray:
+        return regressors.totals(weights) / total(weights)
 
     def _factor(self, scores: Scores) -> FloatArray:
         return self._on_all_rows(self.weighting.inverse(scores).factor)

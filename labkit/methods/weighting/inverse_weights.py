@@ -128,9 +128,9 @@ class Weighting:
         """The influence of the means: directly, and through each row's two scores."""
         weights, inverse = self.sample.weights[self._rows], self.inverse(self.scores)
         direct = self._arms.influence(weights, inverse.factor)
-        on_pi = direct * (weights * inverse.slope_in_pi)[:, None]
-        on_p = direct * (weights * inverse.slope_in_p)[:, None]
-        direct, on_pi, on_p = (
-            on_all_rows(part, self.sample.selected) for part in (direct, on_pi, on_p)
-        )
-        return with_effect(direct + self.scores.propagate(on_pi, on_p))
+        selected = self.sample.selected
+        on_pi = on_all_rows(direct * (weights * inverse.slope_in_pi)[:, None], selected)
+        on_p = on_all_rows(direct * (weights * inverse.slope_in_p)[:, None], selected)
+        influence = self.scores.propagate(on_pi, on_p)
+        influence[self._rows] += direct
+        return with_effect(influence)
