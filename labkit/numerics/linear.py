@@ -112,6 +112,16 @@ def moments(columns: Matrix) -> tuple[FloatArray, FloatArray]:
     return means, covariance
 
 
+def extremes(columns: Matrix) -> tuple[FloatArray, FloatArray]:
+    """Each column's least and greatest value."""
+    if not isinstance(columns, Factored):
+        return columns.min(axis=0), columns.max(axis=0)
+    ends, dummies = np.empty((2, columns.shape[1])), columns.dummies.tocsc()
+    ends[:, ~columns.coded] = extremes(columns.dense)
+    ends[:, columns.coded] = dummies.min(axis=0).toarray(), dummies.max(axis=0).toarray()
+    return ends[0], ends[1]
+
+
 def _factorise(
     means: FloatArray, covariance: FloatArray, least: float = _REDUNDANT
 ) -> tuple[FloatArray, FloatArray, BoolArray]:

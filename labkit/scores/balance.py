@@ -25,23 +25,23 @@ def _arm_shares(sample: Sample, weights: FloatArray) -> FloatArray:
     return np.array([weights * arm / total(weights * arm) for arm in arms])
 
 
-def _arm_variances(design: Design, shares: FloatArray) -> FloatArray:
-    """Each regressor's variance among the treated, and among the untreated."""
-    variances, values = np.empty((2, len(design))), design.values
+def variances(design: Design, shares: FloatArray) -> FloatArray:
+    """Each regressor's variance (columns) under each row of `shares`, such as each arm's."""
+    found, values = np.empty((len(shares), len(design))), design.values
     plain = np.ones(len(design), bool)
     if isinstance(values, Factored):
         dummies, plain, values = values.dummies, ~values.coded, values.dense
-        variances[:, ~plain] = shares @ dummies.power(2) - (shares @ dummies) ** 2
+        found[:, ~plain] = shares @ dummies.power(2) - (shares @ dummies) ** 2
     # A column at a time, which spares two copies of the design.
     for j, column in zip(np.flatnonzero(plain), values.T, strict=True):
         centred = column - column.mean()
-        variances[:, j] = shares @ centred**2 - (shares @ centred) ** 2
-    return variances
+        found[:, j] = shares @ centred**2 - (shares @ centred) ** 2
+    return found
 
 
 def pooled_spread(design: Design, sample: Sample) -> FloatArray:
     """Each regressor's standard deviation within the arms before weighting; NaN if it has none."""
-    variance = _arm_variances(design, _arm_shares(sample, sample.weights)).mean(axis=0)
+    variance = variances(design, _arm_shares(sample, sample.weights)).mean(axis=0)
     return np.sqrt(np.where(variance > 0, variance, np.nan))
 
 
@@ -76,7 +76,7 @@ class Balance:
         self, design: Design, stage: str, weights: FloatArray, degrees: float
     ) -> pd.DataFrame:
         shares = _arm_shares(self.seen, weights)
-        means, variances = shares @ design.values, _arm_variances(design, shares)
+        means, spreads = shares @ design.values, variances(design, shares)
         difference, covariance = mean_differences(design.values, self.seen, weights)
         error = np.sqrt(np.diag(covariance))
         return pd.DataFrame(
@@ -86,7 +86,7 @@ class Balance:
                 "mean_1": means[0],
                 "mean_0": means[1],
                 "standardised_difference": difference / pooled_spread(design, self.seen),
-                "variance_ratio": variances[0] / np.where(variances[1] > 0, variances[1], np.nan),
+                "variance_ratio": spreads[0] / np.where(spreads[1] > 0, spreads[1], np.nan),
                 "t_statistic": difference / np.where(error > 0, error, np.nan),
                 "p_value": p_values(difference, error, degrees),
             }
@@ -127,15 +127,17 @@ def mean_differences(
     sizes, arm = parts.sum(axis=1), sample.treated.astype(int)
     means = parts @ values / sizes[:, None]
     signed = (np.array([-1, 1]) / sizes)[arm, None]
-    influence: Matrix
+    weighted = replace(sample, weights=weights)
     if isinstance(values, Factored):
         # The arms' own indicators carry the means, which would otherwise fill in the zeros.
         loadings = sparse.vstack([sparse.eye_array(values.shape[1]), -means], format="csr")
         influence = Loaded(Factored.of(side_by_side(values, arm == 0, arm == 1)) * signed, loadings)
-    else:
-        influence = values - means[arm]
-        influence *= signed
-    return means[1] - means[0], sandwich(influence, replace(sample, weights=weights))
+        return means[1] - means[0], sandwich(influence, weighted)
+
+    def of_rows(rows: slice) -> FloatArray:
+        return (values[rows] - means[arm[rows]]) * signed[rows]
+
+    return means[1] - means[0], sandwich(of_rows, weighted)
 
 
 def _likelihood_ratio(basis: Matrix, sample: Sample, weights: FloatArray) -> float:

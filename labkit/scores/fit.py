@@ -1,7 +1,7 @@
 """Fit a score on a sample, and name the cause when it cannot be fitted."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,6 +36,17 @@ class Score:
     @property
     def coefficients(self) -> FloatArray:
         return self.transform @ self.fit.coefficients
+
+    def within(self, larger: "Score") -> "Score":
+        """The same score, with no basis of its own if the `larger` one begins with its regressors.
+
+        Both must be fitted on the same rows. A basis is triangular, so then its columns are the
+        first of the larger basis.
+        """
+        size, design = len(self.names), larger.fit.design
+        if larger.names[:size] != self.names or not isinstance(design, np.ndarray):
+            return self
+        return replace(self, fit=replace(self.fit, design=design[:, :size]))
 
     def joint_test(self, columns: Design, sample: Sample) -> tuple[float, int, float]:
         """The robust Wald statistic, degrees of freedom and p-value for some of the regressors."""

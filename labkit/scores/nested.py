@@ -111,9 +111,18 @@ class NestedScore:
 
 
 def only_binary_instruments(sample: Sample) -> bool:
-    """Huber's argument needs both arms at each p, which dummies give only by coincidence."""
-    used = bool(sample.instruments) and not sample.selected.all()
-    return used and two_valued(sample.instruments.values)
+    """Huber's argument needs both arms at each p, which dummies give only by coincidence.
+
+    That is no trouble if p does not depend on the arm: the arms then have the same values of p.
+    """
+    if not sample.instruments or sample.selected.all():
+        return False
+    depends_on_arm = sample.roles.selection_covariates is None or any(
+        part.block.role in ("selection_covariates", "instruments")
+        and sample.roles.treatment in part.columns
+        for part in sample.variables
+    )
+    return depends_on_arm and two_valued(sample.instruments.values)
 
 
 def note_binary_instruments(sample: Sample) -> None:
@@ -132,12 +141,14 @@ def nested_score(
     sample: Sample,
     link: Link,
     *,
-    among_selected: bool = False,
+    seen: Sample | None = None,
     fit_pi: Callable[[Sample, Design, Link], Score] = treatment_score,
 ) -> NestedScore:
-    """Fit both scores, pi on all rows or on the selected, and test the instruments' strength."""
-    rows = sample.selected if among_selected else slice(None)
-    part = sample.take(sample.selected) if among_selected else sample
+    """Fit both scores, and test the instruments' strength.
+
+    pi is fitted on all rows or, if `seen` is given, on that sample of the selected.
+    """
+    rows, part = (slice(None), sample) if seen is None else (sample.selected, seen)
     if sample.selected.all():
         sample.report.warn(
             "everyone_selected",

@@ -122,7 +122,8 @@ def fit_decomposition(
         # If the covariates overlap both ways, then so must they with p.
         one_way = partial(_one_way, options.reference)
         fit_pi = one_way if weighting.unmatched.any() else treatment_score
-        nested = nested_score(sample, options.link, among_selected=True, fit_pi=fit_pi)
+        nested = nested_score(sample, options.link, seen=seen, fit_pi=fit_pi)
+        plain = plain.within(nested.treatment)
         used &= weighting.used(nested.treatment, seen)
     distributions = Distributions(seen, cells_of(seen, used), statistics, doubly_robust)
     return Decomposition(sample, weighting, plain, nested, distributions)

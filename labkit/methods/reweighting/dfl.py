@@ -14,22 +14,20 @@ from labkit.inference.heaps import allow_for_heaps
 from labkit.inference.options import Bootstrap, Inference, replicate_columns
 from labkit.inference.uncertainty import quantify
 from labkit.methods.reweighting import figures
-from labkit.methods.reweighting.checks import Remedy, judge_odds
+from labkit.methods.reweighting.checks import judge_decomposition
 from labkit.methods.reweighting.decomposition import Decomposition, fit_decomposition
 from labkit.methods.reweighting.densities import Densities
 from labkit.methods.reweighting.odds import Odds, WeightOptions
 from labkit.methods.reweighting.regressions import regressions_of
 from labkit.methods.reweighting.result import DflResult
 from labkit.methods.reweighting.statistics import Names, Statistics
-from labkit.methods.reweighting.tables import CellEstimates, gap_models, score_table, term_layout
+from labkit.methods.reweighting.tables import CellEstimates, gap_models, scores_of, term_layout
 from labkit.numerics.binary import Link
 from labkit.results.result import Claim
 from labkit.sample import arguments
 from labkit.sample.arguments import Ranks
 from labkit.sample.roles import Clusters, Column, Contrast, Roles, Sampling, Terms, given
 from labkit.sample.sample import Sample
-from labkit.scores.instruments import instrument_plot
-from labkit.scores.nested import NestedScore, only_binary_instruments
 from labkit.scores.trimming import Trimming, TrimRule
 
 _TERMS = ("gap", "structure", "composition", "uncorrected_structure", "selection_shift")
@@ -254,16 +252,7 @@ def _fit(sample: Sample, options: _Options) -> DflResult:
     )
     seen, nested = decomposition.distributions.seen, decomposition.nested
     odds, reference = decomposition.odds(), options.weighting.reference
-    diagnostics, plots = judge_odds(
-        seen, decomposition.score, odds[0], decomposition.weighting, _remedy(options)
-    )
-    scores = score_table(seen, odds[0])
-    if nested:
-        scores = _with_selection(scores, sample, nested, plain=odds[1])
-        diagnostics |= nested.strength
-    if nested and nested.strength:
-        plots["instrument"] = instrument_plot(nested.selection, sample, nested.strength)
-    _remark(sample, options)
+    diagnostics, plots = judge_decomposition(decomposition, odds[0])
 
     estimates = _estimate(decomposition, odds, options)
     keys, places = term_layout(decomposition)
@@ -285,19 +274,9 @@ def _fit(sample: Sample, options: _Options) -> DflResult:
         plots=figures.of_dfl(table, densities, seen, reference, options.level) | plots,
         gaps=estimates.gaps(gap_models(decomposition)),
         _regressions=regressions_of(seen, odds[-1], estimates),
-        scores=scores,
+        scores=scores_of(decomposition, odds),
         _all_terms=all_terms,
         _densities=densities,
-    )
-
-
-def _remedy(options: _Options) -> Remedy:
-    """A regression mends imbalance in the mean, and in no other statistic."""
-    if options.doubly_robust:
-        return Remedy(applied=len(options.statistics.labels()) == 1)
-    return Remedy(
-        advice="For the mean, pass doubly_robust=True, so that a regression removes the "
-        "differences that the weights leave."
     )
 
 
@@ -333,38 +312,3 @@ def _estimate(decomposition: Decomposition, odds: list[Odds], options: _Options)
         uncertainty=uncertainty,
         level=options.level,
     )
-
-
-def _with_selection(
-    scores: pd.DataFrame, sample: Sample, nested: NestedScore, plain: Odds
-) -> pd.DataFrame:
-    """The scores of every row, selected or not, with p and the uncorrected weight."""
-    # Under frequencies a position may recur, so the rows are lined up by their order.
-    seen = scores.assign(uncorrected_weight=plain.factor).set_axis(np.flatnonzero(sample.selected))
-    joined = pd.DataFrame({"p": nested.p}).join(seen)
-    joined.index = pd.Index(sample.positions, name="position")
-    return joined.fillna({"weight": 0.0, "uncorrected_weight": 0.0})
-
-
-def _remark(sample: Sample, options: _Options) -> None:
-    report = sample.report
-    if not sample.covariates and not sample.instruments:
-        report.note(
-            "no_composition",
-            "There are no covariates to balance, so the whole gap counts as structure.",
-        )
-    if options.doubly_robust:
-        others = len(options.statistics.labels()) > 1
-        report.note(
-            "doubly_robust_means",
-            "The means are doubly robust."
-            + (" The other statistics rest on the weights alone." if others else ""),
-        )
-    if only_binary_instruments(sample):
-        report.warn(
-            "binary_instruments",
-            "The instruments take only a few values, so at equal covariates the groups seldom "
-            "share a selection score, and the correction rests on the score's functional form. "
-            "It may remove only part of the bias.",
-            "Use a continuous instrument if there is one, or compare quantile_bounds.",
-        )

@@ -9,6 +9,8 @@ from labkit.methods.reweighting.group_score import group_score, note_unmatched
 from labkit.numerics.arrays import BoolArray, FloatArray
 from labkit.numerics.binary import BinaryFit, Link
 from labkit.numerics.distribution import total
+from labkit.numerics.factored import Factored, Loaded
+from labkit.numerics.linear import cross
 from labkit.sample.sample import Sample
 from labkit.scores.fit import Score
 from labkit.scores.trimming import Trimmed, Trimming
@@ -48,20 +50,41 @@ class Odds:
 
     def chain(self, on_mass: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Turn derivatives in `reweighted` into derivatives in the sampling weight and in pi."""
-        members = _members(self.fit, self.reference)
-        mass, pi = self.reweighted * members, self.trimmed.score
+        share, rescaling, pull = self._slopes()
         # What the statistics would gain if the whole reference group counted for more.
-        on_scale = mass @ on_mass / total(mass)
+        on_scale = share @ on_mass
         direct = self.factor[:, None] * on_mass
-        direct += np.outer(members * ((self.factor > 0) - self.factor), on_scale)
-        log_slope = (1 - 2 * self.reference) * self.trimmed.inside / (pi * (1 - pi))
-        pull = mass * log_slope * _has_regressors(self.fit)
+        direct += np.outer(rescaling, on_scale)
         return direct, pull[:, None] * (on_mass - on_scale)
 
     def influence(self, on_mass: FloatArray) -> FloatArray:
         """Turn derivatives in `reweighted` into influences, directly and through this score."""
         direct, on_pi = self.chain(on_mass)
         return direct + self.fit.propagate(on_pi)
+
+    def loaded_influence(self, on_mass: Factored) -> Loaded:
+        """`influence` for as many statistics as a factor has levels: it is not multiplied out."""
+        fit, (share, rescaling, pull) = self.fit, self._slopes()
+        on_scale, on_index = share @ on_mass, pull * fit.density
+        jacobian = cross(fit.design, on_index, on_mass) - np.outer(on_index @ fit.design, on_scale)
+        parts = Factored.side_by_side(
+            on_mass * self.factor[:, None], rescaling, fit.design * fit.residual[:, None]
+        )
+        return Loaded(parts, np.vstack([np.eye(len(on_scale)), on_scale, fit.bread @ jacobian]))
+
+    def _slopes(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Each row's share of the reference group's mass, and two derivatives.
+
+        They are that of the group's scale in the row's weight, and that of its mass in its pi.
+        """
+        members = _members(self.fit, self.reference)
+        mass, pi = self.reweighted * members, self.trimmed.score
+        log_slope = (1 - 2 * self.reference) * self.trimmed.inside / (pi * (1 - pi))
+        return (
+            mass / total(mass),
+            members * ((self.factor > 0) - self.factor),
+            mass * log_slope * _has_regressors(self.fit),
+        )
 
 
 @dataclass(frozen=True)

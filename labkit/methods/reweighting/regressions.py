@@ -9,6 +9,7 @@ import pandas as pd
 from labkit.inference.influence import sandwich
 from labkit.methods.reweighting.odds import Odds
 from labkit.methods.reweighting.tables import CellEstimates
+from labkit.numerics.factored import Factored, Loaded
 from labkit.numerics.linear import independent, least_squares, take_rows, whiten
 from labkit.results.result import Result
 from labkit.sample.sample import Sample
@@ -49,13 +50,15 @@ def _regression_table(seen: Sample, odds: Odds, estimates: CellEstimates) -> pd.
             design = design.keep(independent(take_rows(design.values, mass > 0)))
         basis = whiten(design.values)
         fit = least_squares(basis.values, seen.outcome, mass)
+        moments = Factored.of(fit.design * fit.residuals[:, None])
+        to_coefficients = fit.bread @ basis.transform.T
         if model == "raw":
-            influence = fit.influence() * odds.trimmed.kept[:, None]
+            influence = Loaded(moments, to_coefficients) * odds.trimmed.kept[:, None]
         else:
-            influence = odds.influence(fit.influence())
+            influence = odds.loaded_influence(moments) @ to_coefficients
         tables[model] = estimates.coefficients(
             ["Intercept", *design.keep(basis.kept).names],
             basis.transform @ fit.coefficients,
-            basis.transform @ sandwich(influence, seen) @ basis.transform.T,
+            sandwich(influence, seen),
         )
     return pd.concat(tables, names=["model"]).reset_index(level=0).reset_index(drop=True)

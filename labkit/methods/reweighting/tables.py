@@ -116,6 +116,20 @@ def score_table(seen: Sample, odds: Odds) -> pd.DataFrame:
     return pd.DataFrame({"pi": odds.fit.probability, "weight": odds.factor}, index)
 
 
+def scores_of(decomposition: Decomposition, odds: Sequence[Odds]) -> pd.DataFrame:
+    """`score_table`; with instruments for every row, and with p and the uncorrected weight."""
+    scores = score_table(decomposition.distributions.seen, odds[0])
+    if not decomposition.nested:
+        return scores
+    # Under frequencies a position may recur, so the rows are lined up by their order.
+    sample = decomposition.sample
+    seen = scores.assign(uncorrected_weight=odds[1].factor)
+    everyone = pd.DataFrame({"p": decomposition.nested.p})
+    joined = everyone.join(seen.set_axis(np.flatnonzero(sample.selected)))
+    joined.index = pd.Index(sample.positions, name="position")
+    return joined.fillna({"weight": 0.0, "uncorrected_weight": 0.0})
+
+
 def wide_table(long: pd.DataFrame, values: str = "estimate") -> pd.DataFrame:
     """The table of `DflResult.table`, from the tidy table of every term."""
     arguments.one_of("values", values, ("estimate", "std_error", "share"))

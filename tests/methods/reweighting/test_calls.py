@@ -44,6 +44,13 @@ def test_bad_options_are_named(call, options, message):
         call(GROUPS, **options)
 
 
+@pytest.mark.parametrize(("regressors", "warns"), [("x", False), ("x + d", True), ("x * d", True)])
+def test_a_binary_instrument_is_doubted_only_if_the_group_moves_the_score(regressors, warns):
+    data = lk.dgp.WageGap(instrument="binary").sample(1500)
+    fit = dfl(data, instruments="z", selection_covariates=regressors)
+    assert ("binary_instruments" in [finding.code for finding in fit.findings]) == warns
+
+
 def test_sound_calls_do_not_warn():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
