@@ -16,6 +16,7 @@ from labkit.methods.mediation.scores import EFFECTS, MEANS, SCORES, MediationSco
 from labkit.numerics.arrays import FloatArray
 from labkit.plots.canvas import Plot
 from labkit.results.result import Claim
+from labkit.sample.sample import Sample
 from labkit.scores.imbalance import check_balance, check_bias
 from labkit.scores.overlap import effective_sizes, judge_weights
 
@@ -87,31 +88,44 @@ def check_weights(scores: MediationScores) -> tuple[dict[str, Any], dict[str, Pl
     total effect the same covariates. Neither implies the other: the first tests the score of A2,
     and the second that of A1. The tables and plots are those of direct_0.
     """
-    sample = scores.sample
     warn_of_missing_square(scores)
-    seen = sample.take(sample.selected)
-    both = seen.covariates + seen.mediators
-    weights = {effect: scores.weights_behind(effect) for effect in _CONCERNS}
-    of_seen = {effect: values[sample.selected] for effect, values in weights.items()}
+    diagnostics, plots = _check_the_selected(scores)
+    for effect, concerns in _CONCERNS.items():
+        score = scores.models[0 if effect == "total" else 1]
+        error_of = partial(_error_for_outcome, scores=scores, effect=effect)
+        weights = scores.weights_behind(effect)
+        check_bias(score, scores.sample, weights, error_of=error_of, remedy=concerns)
+    return diagnostics, plots
+
+
+def _check_the_selected(scores: MediationScores) -> tuple[dict[str, Any], dict[str, Plot]]:
+    """The effective sizes, and the balance of each regressor, among those who have an outcome."""
+    sample = scores.sample
+    seen = sample.without_regressors().take(sample.selected)
+    both = (sample.covariates + sample.mediators).take(sample.selected)
+    of_seen = {effect: scores.weights_behind(effect)[sample.selected] for effect in _CONCERNS}
 
     p2 = scores.models[1].fit.probability[sample.selected]
     diagnostics, plots = judge_weights(
         seen, both, p2, of_seen["direct_0"], scores.trimming, remedy=_CONCERNS["direct_0"]
     )
     others = effective_sizes(seen, of_seen["direct_1"], _CONCERNS["direct_1"])
-    for effect, regressors in (("direct_1", both), ("total", seen.covariates)):
-        if not any(finding.code == "imbalance" for finding in sample.report.findings):
-            check_balance(regressors, seen, of_seen[effect], remedy=_CONCERNS[effect])
-    for effect, concerns in _CONCERNS.items():
-        score = scores.models[0 if effect == "total" else 1]
-        error_of = partial(_error_for_outcome, scores=scores, effect=effect)
-        check_bias(score, sample, weights[effect], error_of=error_of, remedy=concerns)
+    if not _found_imbalance(sample):
+        check_balance(both, seen, of_seen["direct_1"], remedy=_CONCERNS["direct_1"])
+    del both
+    if not _found_imbalance(sample):
+        covariates = sample.covariates.take(sample.selected)
+        check_balance(covariates, seen, of_seen["total"], remedy=_CONCERNS["total"])
 
     sizes = {
         name: (others if e else diagnostics)[f"effective_size_{d}"]
         for name, (d, e) in MEANS.items()
     }
     return {"effective_size": pd.Series(sizes), "balance": diagnostics["balance"]}, plots
+
+
+def _found_imbalance(sample: Sample) -> bool:
+    return any(finding.code == "imbalance" for finding in sample.report.findings)
 
 
 def _error_for_outcome(outcome: FloatArray, scores: MediationScores, effect: str) -> float:

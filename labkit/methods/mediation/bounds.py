@@ -211,7 +211,7 @@ def mediation_bounds(
             replicates=replicate_columns(inference),
         ),
     )
-    return estimate(data, roles, partial(_fit, options=options))
+    return estimate(data, roles, partial(_fit, options=options), coded=True)
 
 
 def _fit(sample: Sample, options: _Options) -> MediationBoundsResult:

@@ -138,7 +138,7 @@ def mediation_breakdown(
             survey_strata=survey_strata,
         ),
     )
-    return estimate(data, roles, partial(_fit, options=options))
+    return estimate(data, roles, partial(_fit, options=options), coded=True)
 
 
 def _fit(sample: Sample, options: ScoreOptions) -> MediationBreakdownResult:

@@ -1,12 +1,12 @@
 """Values of epsilon from how much the observed predictors move each score."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import block_diag
 
 from labkit._call import estimate
 from labkit._registry import estimator
@@ -16,6 +16,7 @@ from labkit.methods.mediation.epsilon import ARMS, epsilon_table
 from labkit.methods.mediation.scores import SCORES, MediationScores, ScoreOptions, mediation_scores
 from labkit.numerics.arrays import FloatArray
 from labkit.numerics.binary import BinaryFit, Link, fit_binary
+from labkit.numerics.factored import Factored, Matrix
 from labkit.numerics.linear import whiten
 from labkit.results.result import Result
 from labkit.results.tidy import Estimates
@@ -173,7 +174,7 @@ def calibrate_epsilon(
             survey_strata=survey_strata,
         ),
     )
-    result = estimate(data, roles, partial(_fit, options=options), of_means=False)
+    result = estimate(data, roles, partial(_fit, options=options), of_means=False, coded=True)
     table = Calibration(result.epsilon)
     table.ranking, table._report = result.tidy(), result._report
     return table
@@ -200,12 +201,12 @@ def calibrate(scores: MediationScores) -> tuple[dict[str, FloatArray], pd.DataFr
     for k, (name, model) in enumerate(zip(SCORES, scores.models, strict=False)):
         for letter, kind in KINDS.items():
             omissions = [
-                (_deviance(fit) - _deviance(model.fit), term, _mean_change(scores, k, fit))
-                for term, fit in _without_each(model, scores.sample, kind)
+                _leave_out(scores, k, predictor, terms)
+                for predictor, terms in _predictors(scores.sample, kind, model).items()
             ]
-            omissions.sort(key=lambda omission: -omission[0])
-            for rank, (rise, term, change) in enumerate(omissions, 1):
-                ranking.append((name, kind, rank, term, rise, *change))
+            omissions.sort(key=lambda omission: -omission.rise)
+            for rank, (predictor, rise, change) in enumerate(omissions, 1):
+                ranking.append((name, kind, rank, predictor, rise, *change))
                 if rank in RANKS:
                     epsilons[f"{letter}{rank}"][k] = change
                     used.add(f"{letter}{rank}")
@@ -216,21 +217,40 @@ def calibrate(scores: MediationScores) -> tuple[dict[str, FloatArray], pd.DataFr
     return kept, pd.DataFrame(ranking, columns=columns)
 
 
-def _without_each(model: Score, sample: Sample, kind: str) -> Iterator[tuple[str, BinaryFit]]:
-    """The model refitted without each of its covariates, or without each of its mediators."""
-    for name, terms in _predictors(sample, kind, model.regressors.terms).items():
-        rest = whiten(model.regressors.values[:, ~np.isin(model.regressors.terms, terms)]).values
-        yield name, fit_binary(rest, model.fit.signs > 0, sample.weights, model.fit.link)
+class _Omission(NamedTuple):
+    """What leaving out a predictor does: the `rise` in deviance, and each arm's `change`."""
+
+    predictor: str
+    rise: float
+    change: list[float]
 
 
-def _predictors(sample: Sample, kind: str, terms: Sequence[str]) -> dict[str, list[str]]:
-    """Each column of this kind, with the terms that are made from it.
+def _leave_out(scores: MediationScores, k: int, predictor: str, terms: list[str]) -> _Omission:
+    """Refit score k without a predictor's terms."""
+    whole = scores.models[k].fit
+    fit = fit_binary(_without(scores.models[k], terms), whole.signs > 0, scores.weights, whole.link)
+    return _Omission(predictor, _deviance(fit) - _deviance(whole), _mean_change(scores, k, fit))
+
+
+def _without(model: Score, terms: list[str]) -> Matrix:
+    """A basis for a score's other regressors."""
+    gone = np.isin(model.regressors.terms, terms)
+    if isinstance(model.fit.design, Factored):
+        return whiten(model.regressors.light().keep(~gone).values).values
+    # A plain basis need only be turned, to the directions that give those terms no coefficient.
+    turn = np.linalg.qr(model.transform[1:, 1:][gone].T, mode="complete").Q[:, gone.sum() :]
+    return (block_diag(1.0, turn).T @ model.fit.design.T).T
+
+
+def _predictors(sample: Sample, kind: str, model: Score) -> dict[str, list[str]]:
+    """Each column of this kind, with the model's terms that are made from it.
 
     A column leaves with its powers and interactions, or they would stand in for it.
     """
     blocks = {part.block.role: part.block for part in sample.variables}
     reads = {term: names for block in blocks.values() for term, names in block.reads().items()}
     mediators = set(blocks["mediators"].columns) - set(blocks["covariates"].columns)
+    terms = dict.fromkeys(model.regressors.terms)
     found: dict[str, list[str]] = {}
     for column in (column for block in blocks.values() for column in block.columns):
         if column != sample.roles.treatment and (column in mediators) == (kind == "mediator"):

@@ -15,6 +15,8 @@ from labkit.inference.intervals import critical_value
 from labkit.methods.mediation.means import effects_and_means, influence
 from labkit.methods.mediation.scores import EFFECTS, MediationScores, ScoreOptions, mediation_scores
 from labkit.numerics.arrays import FloatArray
+from labkit.numerics.distribution import two_valued
+from labkit.numerics.linear import blocks, cross
 from labkit.sample.design import Design
 
 # The level of the test of all the squares, and the shift in standard errors that matters.
@@ -35,10 +37,8 @@ def warn_of_missing_square(scores: MediationScores) -> None:
         after = effects_and_means(mediation_scores(replace(sample, **more), options))
     except (EstimationError, InputError):
         return
-    before, errors = (
-        effects_and_means(scores),
-        np.sqrt(np.diag(sandwich(influence(scores), sample))),
-    )
+    before = effects_and_means(scores)
+    errors = np.sqrt(np.diag(sandwich(influence(scores), sample)))
     rounding = 1e-10 * np.abs(before).max()
     shifts = (np.abs(after - before) / np.where(errors > rounding, errors, np.inf))[: len(EFFECTS)]
     if shifts.max() > _SHIFT:
@@ -57,21 +57,36 @@ def _most_wanted(scores: MediationScores) -> tuple[str, FloatArray] | None:
     """The user's column whose square has the largest score test, if that is beyond chance."""
     sample, model = scores.sample, scores.models[1]
     plain = {str(name) for part in sample.variables for name in part.columns}
-    fit, squares = model.fit, model.regressors.keep(np.isin(model.regressors.names, list(plain)))
-    if not squares:
+    plain &= set(model.regressors.names)
+    # A square says nothing new of a column with two values.
+    columns = {
+        name: column
+        for design in (sample.covariates, sample.mediators)
+        for place, name in enumerate(design.names)
+        if name in plain and not two_valued(column := design.values[:, place])
+    }
+    if not columns:
         return None
-    values = squares.values - squares.values.mean(axis=0)
-    values *= values
-    # Only the part of a square that the regressors do not explain is tested. That of a 0/1
-    # column, or of one whose square is there already, is nothing.
-    explained = fit.bread @ (fit.design.T @ (values * (fit.weights * fit.curvature)[:, None]))
-    new = values - fit.design @ explained
-    testable = np.linalg.norm(new, axis=0) > 1e-5 * np.linalg.norm(values, axis=0)
+    fit, squares = model.fit, np.empty((len(sample), len(columns)), order="F")
+    for square, column in zip(squares.T, columns.values(), strict=True):
+        square[:] = _centred_square(column)
+    # Only the part of a square that the regressors do not explain is tested. That is nothing if
+    # the square is among them already.
+    size = np.einsum("ij,ij->j", squares, squares)
+    explained = fit.bread @ cross(squares, fit.weights * fit.curvature, fit.design).T
+    for rows in blocks(len(sample)):
+        squares[rows] -= fit.design[rows] @ explained
+    testable = np.einsum("ij,ij->j", squares, squares) > 1e-10 * size
     if not testable.any():
         return None
-    new *= fit.residual[:, None]
-    noise = np.where(testable, np.sqrt(np.diag(sandwich(new, sample))), np.inf)
-    z = np.abs(sample.weights @ new) / noise
+    squares *= fit.residual[:, None]
+    noise = np.where(testable, np.sqrt(np.diag(sandwich(squares, sample))), np.inf)
+    z = np.abs(sample.weights @ squares) / noise
     if not z.max() > critical_value(1 - _LEVEL / testable.sum()):
         return None
-    return squares.names[z.argmax()], values[:, z.argmax()]
+    name = list(columns)[z.argmax()]
+    return name, _centred_square(columns[name])
+
+
+def _centred_square(column: FloatArray) -> FloatArray:
+    return (column - column.mean()) ** 2

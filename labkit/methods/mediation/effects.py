@@ -200,7 +200,7 @@ def mediation(
             replicates=replicate_columns(inference),
         ),
     )
-    return estimate(data, roles, partial(_fit, options=options), counted=True)
+    return estimate(data, roles, partial(_fit, options=options), coded=True, counted=True)
 
 
 def _effects(

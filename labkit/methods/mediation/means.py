@@ -20,15 +20,15 @@ def effects_and_means(scores: MediationScores) -> FloatArray:
 def influence(scores: MediationScores) -> FloatArray:
     """That of the effects and the means. A row moves them directly, and through each score."""
     of_means = np.zeros((len(scores.sample), len(MEANS)))
-    on_scores = np.zeros((len(scores.models), *of_means.shape))
-    for j, part in enumerate(scores.weightings.values()):
-        own = part.product * (part.outcome - part.mean) / (part.mass @ part.product)
+    parts = list(scores.weightings.values())
+    direct = [p.product * (p.outcome - p.mean) / (p.mass @ p.product) for p in parts]
+    for j, (part, own) in enumerate(zip(parts, direct, strict=True)):
         of_means[part.rows, j] = own
-        # A factor is 1 / r less a constant, so its logarithm has the slope -1 / (r^2 factor).
-        slopes = -1 / (part.probabilities**2 * part.factors(part.probabilities))
-        for k, sign, slope in zip(part.scores, part.signs, slopes, strict=True):
-            on_scores[k, part.rows, j] = part.mass * own * sign * slope
-    for model, trimmed, sensitivity in zip(scores.models, scores.trimmed, on_scores, strict=True):
-        sensitivity[scores.seen[~trimmed.inside]] = 0.0
-        of_means += model.fit.propagate(sensitivity)
+    for k, (model, trimmed) in enumerate(zip(scores.models, scores.trimmed, strict=True)):
+        on_score = np.zeros_like(of_means)
+        for j, (part, own) in enumerate(zip(parts, direct, strict=True)):
+            if k in part.scores:
+                on_score[part.rows, j] = part.mass * own * part.log_slope(k)
+        on_score[scores.seen[~trimmed.inside]] = 0.0
+        of_means += model.fit.propagate(on_score)
     return of_means @ _TERMS.T

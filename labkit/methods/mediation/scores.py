@@ -58,6 +58,12 @@ class Weighting:
         with np.errstate(divide="ignore"):
             return 1 / probabilities - is_odds
 
+    def log_slope(self, score: int) -> FloatArray:
+        """The derivative in one of the `scores` of the logarithm of each row's weight."""
+        place = self.scores.index(score)
+        p = self.probabilities[place]
+        return -self.signs[place] / (p * (1 - p) if score == 1 else p)
+
     @cached_property
     def product(self) -> FloatArray:
         return self.factors(self.probabilities).prod(axis=0)
@@ -156,6 +162,7 @@ def mediation_scores(sample: Sample, options: ScoreOptions) -> MediationScores:
             f"The mediators determine {sample.treatment_name!r} for some or all rows, so the other "
             f"arm has no one to compare them with. {error}"
         ) from None
+    models[0] = models[0].within(models[1])
     if sample.selected.all():
         sample.report.note(
             "everyone_selected",
@@ -165,16 +172,20 @@ def mediation_scores(sample: Sample, options: ScoreOptions) -> MediationScores:
             warn=sample.roles.selection_covariates is not None,
         )
     else:
-        regressors = _with_mediators(sample.selection_regressors(), sample.mediators)
-        models.append(selection_score(sample, regressors, link, may_reach_one=True))
+        p3 = selection_score(sample, _selection_regressors(sample), link, may_reach_one=True)
+        models = [*(model.within(p3) for model in models), p3]
     scores = MediationScores(sample, tuple(models), trimming, sample.weights)
     inside = np.logical_and.reduce([s.inside for s in scores.trimmed])
     trimming.describe(inside, sample.report, counts=sample.counts[scores.seen])
     return scores
 
 
-def _with_mediators(design: Design, mediators: Design) -> Design:
-    return design + mediators.keep(~np.isin(mediators.names, design.names))
+def _selection_regressors(sample: Sample) -> Design:
+    """Those of p3. By default they begin with those of p2, so that the scores share one basis."""
+    default = sample.roles.selection_covariates is None
+    first = sample.covariates if default else sample.selection_covariates
+    regressors = first + sample.mediators.keep(~np.isin(sample.mediators.names, first.names))
+    return regressors + sample.treatment() if default else regressors
 
 
 def _check_mediators(sample: Sample) -> None:

@@ -196,7 +196,7 @@ def mediation_table(
             replicates=replicate_columns(inference),
         ),
     )
-    return estimate(data, roles, partial(_fit, options=options))
+    return estimate(data, roles, partial(_fit, options=options), coded=True)
 
 
 def _fit(sample: Sample, options: _Options) -> MediationTableResult:
