@@ -16,6 +16,7 @@ from labkit.methods.reweighting.odds import Odds, Weighting, WeightOptions, fit_
 from labkit.methods.reweighting.statistics import Statistics
 from labkit.numerics.arrays import BoolArray, FloatArray
 from labkit.numerics.binary import BinaryFit
+from labkit.numerics.factored import Matrix
 from labkit.numerics.linear import (
     Basis,
     LeastSquares,
@@ -58,7 +59,7 @@ class Correction:
     score: Score
     probit: Score
     members: BoolArray
-    controls: FloatArray
+    controls: Matrix
     modifiers: Basis
     instrument_weights: InstrumentWeights | None
     distributions: Distributions
@@ -86,7 +87,7 @@ class Correction:
             odds, h, factor, regression, regression.coefficients[self.controls.shape[1] :]
         )
 
-    def regressors(self, h: FloatArray) -> FloatArray:
+    def regressors(self, h: FloatArray) -> Matrix:
         """Those of step 5* or 6, with step 7's interactions last."""
         products = self.modifiers.values * h[:, None]
         return side_by_side(self.controls, take_rows(products, self.members))
@@ -103,6 +104,11 @@ class Correction:
         table = np.column_stack([*by_cell, robust @ terms["structure"]])
         return np.append(table, self.modifiers.transform @ products.slopes)
 
+    def corrected_structure(self, products: Products) -> FloatArray:
+        """That one of the `estimates`, in each cell, without the work of the others."""
+        zero, one = self._means(self.seen.outcome, products.odds.reweighted).T
+        return one - zero - self.bias_by_slope(products) @ products.slopes
+
     def bias_by_slope(self, products: Products) -> FloatArray:
         """What each slope (columns) is multiplied by, in each cell, to give the bias of DFL.
 
@@ -114,7 +120,9 @@ class Correction:
         return (2 * self.weighting.reference - 1) * np.column_stack(sums)
 
     def by_regression(self) -> "Correction":
-        """The same correction by step 5*, with the same probit."""
+        """The correction by step 5*, with the same probit."""
+        if self.method != "reweighting":
+            return self
         controls = (self.seen.covariates + self.seen.interactions).take(self.members)
         basis = whiten(controls.values).values
         return replace(self, method="regression", controls=basis, instrument_weights=None)

@@ -243,7 +243,7 @@ def dfl_heckman(
         inference=inference,
         level=level,
     )
-    return estimate(data, roles, partial(_fit, options=options), selected_only=True)
+    return estimate(data, roles, partial(_fit, options=options), selected_only=True, coded=True)
 
 
 def _fit(seen: Sample, options: _Options) -> DflHeckmanResult:

@@ -11,7 +11,7 @@ import numpy as np
 
 from labkit.errors import EstimationError
 from labkit.inference.influence import sandwich
-from labkit.methods.endogenous_group.correction import TERMS, Correction, Products
+from labkit.methods.endogenous_group.correction import Correction, Products
 from labkit.numerics.arrays import FloatArray
 from labkit.numerics.distribution import effective_size
 from labkit.numerics.linear import on_all_rows
@@ -51,7 +51,8 @@ def judge_drift(correction: Correction, products: Products) -> dict[str, float]:
     if abs(right[0]) > 2 * errors[0]:
         # There is something to correct, so a drift need not stand out from the noise to be real.
         differs[0] |= apart[0] > _LARGE * abs(right[0]) or explained > _STRONG
-    own, other = _corrected(correction, products), _corrected(control, control_products)
+    own = correction.corrected_structure(products)
+    other = control.corrected_structure(control_products)
     if differs.any():
         place, seen = int(differs.argmax()), correction.seen
         label = correction.cells[place].label
@@ -71,16 +72,11 @@ def judge_drift(correction: Correction, products: Products) -> dict[str, float]:
     return found | {"control_function_estimate": float(other[0])}
 
 
-def _corrected(correction: Correction, products: Products) -> FloatArray:
-    """The corrected structure effect in each cell."""
-    by_cell = correction.estimates(products)[: -len(products.slopes)]
-    return by_cell.reshape(len(correction.cells), -1)[:, TERMS.index("corrected_structure")]
-
-
 def _errors(correction: Correction, products: Products) -> FloatArray:
     """The standard error that H's slopes give the correction in each cell, which is most of it."""
-    on_slopes = products.regression.influence()[:, -len(products.slopes) :]
-    influence = on_all_rows(on_slopes @ correction.bias_by_slope(products).T, correction.members)
+    fit = products.regression
+    loadings = fit.bread[:, -len(products.slopes) :] @ correction.bias_by_slope(products).T
+    influence = on_all_rows((fit.design @ loadings) * fit.residuals[:, None], correction.members)
     weighted = replace(correction.seen, weights=products.odds.reweighted)
     return np.sqrt(np.diag(sandwich(influence, weighted)))
 

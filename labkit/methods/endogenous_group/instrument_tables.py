@@ -7,7 +7,16 @@ import pandas as pd
 
 from labkit.inference.influence import sandwich
 from labkit.methods.reweighting.tables import CellEstimates
-from labkit.numerics.linear import gram, invert, least_squares, side_by_side, take_rows, whiten
+from labkit.numerics.factored import Factored, Loaded
+from labkit.numerics.linear import (
+    extremes,
+    gram,
+    invert,
+    least_squares,
+    side_by_side,
+    take_rows,
+    whiten,
+)
 from labkit.sample.sample import Sample
 from labkit.scores.fit import Score
 
@@ -34,12 +43,15 @@ def outcome_table(score: Score, seen: Sample, estimates: CellEstimates) -> pd.Da
 
 def probit_table(probit: Score, seen: Sample, estimates: CellEstimates) -> pd.DataFrame:
     """Step 3's coefficients, with robust errors that take its weights as given."""
-    influence = probit.fit.influence(probit.transform.T)
-    covariance = sandwich(influence, replace(seen, weights=probit.fit.weights))
+    fit = probit.fit
+    moments = Factored.of(fit.design * fit.residual[:, None])
+    influence = Loaded(moments, fit.bread @ probit.transform.T)
+    covariance = sandwich(influence, replace(seen, weights=fit.weights))
     table = estimates.coefficients(probit.names, probit.coefficients, covariance)
-    if probit.fit.runaway is not None:
+    if fit.runaway is not None:
         # The coefficients that set the unmatched rows apart are infinite.
-        pull = np.abs(probit.transform @ probit.fit.runaway)
-        pull[1:] *= np.ptp(probit.regressors.values, axis=0)
+        pull = np.abs(probit.transform @ fit.runaway)
+        low, high = extremes(probit.regressors.values)
+        pull[1:] *= high - low
         table.loc[pull > 0.01 * pull.max(), "estimate":] = np.nan
     return table

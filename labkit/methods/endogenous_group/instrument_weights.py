@@ -9,9 +9,12 @@ from labkit.errors import InputError, count, listing
 from labkit.methods.endogenous_group.multinomial import MultinomialFit, fit_multinomial
 from labkit.numerics.arrays import FloatArray, IntArray
 from labkit.numerics.distribution import total
-from labkit.numerics.linear import whiten
+from labkit.numerics.factored import Matrix
+from labkit.numerics.linear import extremes, whiten
 from labkit.sample.design import Design
 from labkit.sample.sample import Sample
+from labkit.scores.balance import variances
+from labkit.scores.separation import pure_categories
 from labkit.scores.trimming import Trimming
 
 _MOST_VALUES, _MOST_LEVELS = 10, 30
@@ -53,7 +56,7 @@ class InstrumentWeights:
     """P(Z) / P(Z | X) among the `members` of the reweighted group: equation (24)."""
 
     members: Sample
-    basis: FloatArray
+    basis: Matrix
     codes: IntArray
     fit: MultinomialFit
     trimming: Trimming
@@ -89,18 +92,24 @@ class InstrumentWeights:
     def balance(self) -> pd.DataFrame:
         """Each covariate's range of means over the categories, in standard deviations."""
         design, before = self.members.covariates, self.members.weights
-        values = design.values - before @ design.values / total(before)
-        spread = np.sqrt(before @ values**2 / total(before))
+        low, high = extremes(design.values)
+        variance = variances(design, before[None] / total(before))[0]
+        spread = np.sqrt(np.where(high > low, variance, np.nan))
         table: dict[str, object] = {"covariate": design.names}
         for stage, weights in (("before", before), ("after", before * self.factor())):
             parts = [weights * (self.codes == code) for code in np.unique(self.codes[weights > 0])]
-            means = np.array([part @ values / total(part) for part in parts])
-            table[stage] = np.ptp(means, axis=0) / np.where(spread > 0, spread, np.nan)
+            means = np.array([part @ design.values / total(part) for part in parts])
+            table[stage] = np.ptp(means, axis=0) / spread
         return pd.DataFrame(table)
 
 
 def _lacking(covariates: Design, codes: IntArray) -> str:
-    for words, rows in covariates.categories():
-        if rows.any() and len(np.unique(codes[rows])) <= codes.max():
-            return f"{words} in {count(int(rows.sum()))}, which lack a category of the instrument"
+    groupings = covariates.groupings()
+    for code in np.unique(codes):
+        if found := pure_categories(groupings, codes == code, states=[False]):
+            pure = found[0]
+            return (
+                f"{pure.term!r} is {listing(pure.labels, 'or')} in {count(pure.rows)}, which lack "
+                "a category of the instrument"
+            )
     return "the covariates rule out a category of the instrument for some rows"

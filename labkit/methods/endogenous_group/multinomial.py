@@ -8,6 +8,7 @@ import numpy as np
 from labkit.errors import EstimationError
 from labkit.numerics.arrays import FloatArray, IntArray
 from labkit.numerics.distribution import total
+from labkit.numerics.factored import Matrix
 from labkit.numerics.linear import gram, invert
 
 
@@ -24,7 +25,7 @@ class MultinomialFit:
 
 
 def fit_multinomial(
-    design: FloatArray, codes: IntArray, weights: FloatArray, start: FloatArray | None = None
+    design: Matrix, codes: IntArray, weights: FloatArray, start: FloatArray | None = None
 ) -> MultinomialFit:
     """Newton's method, on a well-conditioned design with an intercept and codes from zero."""
     chosen = np.arange(codes.max() + 1)[:, None] == codes
@@ -32,7 +33,7 @@ def fit_multinomial(
     coefficients = np.zeros((len(chosen) - 1, design.shape[1])) if start is None else start
 
     def evaluate(point: FloatArray) -> tuple[FloatArray, FloatArray, float]:
-        index = np.vstack([np.zeros(len(codes)), point @ design.T])
+        index = np.vstack([np.zeros(len(codes)), (design @ point.T).T])
         chances = np.exp(index - index.max(axis=0))
         chances /= chances.sum(axis=0)
         own = np.maximum((chances * chosen).sum(axis=0), 1e-100)
@@ -46,7 +47,7 @@ def fit_multinomial(
         )
         # The squared length of the step, in standard errors. A refit needs less accuracy.
         if np.vdot(gradient, step) < (1e-8 if start is None else 1e-4):
-            separated = np.abs(step @ design.T).max() > 0.02
+            separated = np.abs(design @ step.T).max() > 0.02
             return MultinomialFit(coefficients + step, evaluate(coefficients + step)[1], separated)
         for _ in range(40):
             chances, _, reached = evaluate(coefficients + step)
@@ -60,7 +61,7 @@ def fit_multinomial(
     )
 
 
-def _information(design: FloatArray, chances: FloatArray, weights: FloatArray) -> FloatArray:
+def _information(design: Matrix, chances: FloatArray, weights: FloatArray) -> FloatArray:
     categories, size = len(chances), design.shape[1]
     blocks = np.empty((categories, size, categories, size))
     for j, k in combinations_with_replacement(range(categories), 2):
