@@ -1,6 +1,6 @@
 """How well the learners did, and whether what they missed matters."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,13 +8,13 @@ import pandas as pd
 
 from labkit.inference.influence import sandwich
 from labkit.methods.double_ml.cross_fitting import Predictions
+from labkit.methods.double_ml.curves import missed_patterns
 from labkit.methods.double_ml.folds import selected_arms
 from labkit.methods.double_ml.learners import Learners, name_of
-from labkit.methods.double_ml.score import Arm, Score
+from labkit.methods.double_ml.score import Score
 from labkit.numerics.arrays import BoolArray, FloatArray
-from labkit.numerics.distribution import mean, two_valued
-from labkit.numerics.linear import gram, invert, side_by_side, take_rows
-from labkit.sample.design import Design
+from labkit.numerics.distribution import mean
+from labkit.numerics.linear import side_by_side
 from labkit.sample.sample import Sample
 from labkit.scores.imbalance import matters
 from labkit.scores.overlap import effective_sizes
@@ -41,8 +41,7 @@ class Checks:
         if not sample.selected[members].all():
             inside &= trimming.apply(predictions.p, from_below=True).inside
         share = trimming.describe(inside[members], sample.report, "row")
-        # The covariates are not needed, and a copy of them is large.
-        seen = replace(sample, covariates=Design.empty(len(sample))).take(sample.selected)
+        seen = sample.without_regressors().take(sample.selected)
         final = final_weights(self.score)[sample.selected]
         return {"share_trimmed": share, **effective_sizes(seen, final)}
 
@@ -68,8 +67,7 @@ class Checks:
         an imbalance in that pattern that the weights left. Either alone does no harm.
         """
         sample, score = self.sample, self.score
-        curves = _curves(sample, score.predictions.p)
-        one, zero = (_missed(arm, curves) * arm.slope_in_mu() for arm in (score.one, score.zero))
+        one, zero = missed_patterns(sample, score)
         bias = float((zero - one).sum())
         mass = sample.weights * score.one.members
         of_bias = (zero - one - bias * mass / mass.sum()) / sample.weights
@@ -125,30 +123,3 @@ def learner_errors(sample: Sample, predictions: Predictions, learners: Learners)
 def final_weights(score: Score) -> FloatArray:
     """The weight of each row's residual, sampling weight included."""
     return score.one.weights * (score.one.scaled_factor + score.zero.scaled_factor)
-
-
-def _curves(sample: Sample, p: FloatArray) -> FloatArray:
-    """An intercept, the covariates and their squares. With instruments, p is one of them."""
-    columns = [*sample.covariates.values.T, *([p] if sample.instruments else [])]
-    curves = [np.ones(len(sample))]
-    for column in columns:
-        curves.append(standard := _standardised(column))
-        if not two_valued(column):
-            curves.append(standard**2)
-    return side_by_side(*curves)
-
-
-def _missed(arm: Arm, curves: FloatArray) -> FloatArray:
-    """The part of an arm's residual that the curves explain, for every row."""
-    rows = arm.factor > 0
-    # The prediction's square stands in for interactions among the covariates that matter most.
-    square = _standardised(arm.mu) ** 2
-    design, extra, weights = take_rows(curves, rows), square[rows], arm.weights[rows]
-    weighted = weights * arm.residual[rows]
-    slopes = invert(gram((design, extra), weights)) @ np.append(weighted @ design, weighted @ extra)
-    return curves @ slopes[:-1] + slopes[-1] * square
-
-
-def _standardised(values: FloatArray) -> FloatArray:
-    centred = values - values.mean()
-    return centred / (np.sqrt(centred @ centred / len(values)) or 1.0)

@@ -35,6 +35,10 @@ class Predictions:
         """
         return 0.0
 
+    def without_models(self) -> "Predictions":
+        """The four columns alone, without whatever `propagate` needed."""
+        return Predictions(mu_1=self.mu_1, mu_0=self.mu_0, pi=self.pi, p=self.p)
+
 
 @dataclass(frozen=True, kw_only=True)
 class MissingAtRandom:

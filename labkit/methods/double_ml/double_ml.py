@@ -208,7 +208,13 @@ def double_ml(
             'selection_covariates needs instruments or target="population". Otherwise double_ml '
             "fits no selection equation."
         )
-    return estimate(data, roles, partial(_fit, options=options), selected_only=selected_only)
+    return estimate(
+        data,
+        roles,
+        partial(_fit, options=options),
+        selected_only=selected_only,
+        coded=options.learners.linear,
+    )
 
 
 def _read_folds(data: pd.DataFrame, folds: Any, repeats: int) -> int | pd.Series:
@@ -234,8 +240,30 @@ def _read_folds(data: pd.DataFrame, folds: Any, repeats: int) -> int | pd.Series
 def _fit(sample: Sample, options: Options) -> DoubleMLResult:
     if options.inference != "none":
         check_units(sample)  # A lone cluster is refused before any time is spent on learning.
+    splits, scores, diagnostics = _cross_fit(sample, options)
+    with_instruments = bool(sample.instruments) and not sample.selected.all()
+    effects = np.array([score.estimates[0] for score in scores])
+    middle = np.argsort(effects)[(len(effects) - 1) // 2 : len(effects) // 2 + 1]
+    estimates = estimates_of(sample, [scores[place] for place in middle], options)
+
+    score, split = scores[middle[0]], splits[middle[0]]
+    checks = Checks(sample, score, options.learners)
+    diagnostics |= checks.overlap(options.trimming)
+    diagnostics |= {"learners": checks.fit(), "leftover_bias": checks.leftover_bias()}
+    if options.repeats > 1:
+        diagnostics["spread_over_splits"] = float(effects.std(ddof=1))
+    if with_instruments:
+        variance = sandwich(score.direct_influence()[:, :1], sample).item()
+        diagnostics["std_error_if_p_were_known"] = float(np.sqrt(variance))
+    shown = Shown(score=score, fold=split.fold, diagnostics=diagnostics)
+    claim = _claim(options, with_instruments=with_instruments)
+    return shown.result(sample, claim, estimates, options.trimming)
+
+
+def _cross_fit(sample: Sample, options: Options) -> tuple[list[Split], list[Score], dict[str, Any]]:
+    """Each split with its score, and the instruments' strength. The models are large, and go."""
     order = content_order(sample)
-    models, diagnostics = _models(sample, options, order)
+    models, strength = _models(sample, options, order)
     splits = _splits(sample, options, order)
     scores = [
         Score.of(
@@ -248,22 +276,7 @@ def _fit(sample: Sample, options: Options) -> DoubleMLResult:
         for split in splits
     ]
     models.reach.report()
-    effects = np.array([score.estimates[0] for score in scores])
-    middle = np.argsort(effects)[(len(effects) - 1) // 2 : len(effects) // 2 + 1]
-    estimates = estimates_of(sample, [scores[place] for place in middle], options)
-
-    score, split = scores[middle[0]], splits[middle[0]]
-    checks = Checks(sample, score, options.learners)
-    diagnostics |= checks.overlap(options.trimming)
-    diagnostics |= {"learners": checks.fit(), "leftover_bias": checks.leftover_bias()}
-    if options.repeats > 1:
-        diagnostics["spread_over_splits"] = float(effects.std(ddof=1))
-    if isinstance(models, Nested):
-        variance = sandwich(score.direct_influence()[:, :1], sample).item()
-        diagnostics["std_error_if_p_were_known"] = float(np.sqrt(variance))
-    shown = Shown(score=score, fold=split.fold, diagnostics=diagnostics)
-    claim = _claim(options, with_instruments=isinstance(models, Nested))
-    return shown.result(sample, claim, estimates, options.trimming)
+    return splits, scores, strength
 
 
 def _models(

@@ -56,7 +56,8 @@ def _residuals(
 ) -> str:
     """Mean residuals along the covariate on which they depend most."""
     seen = weights > 0
-    binned = [_bins(column[seen], residuals[seen], weights[seen]) for column in covariates.values.T]
+    residuals, weights = residuals[seen], weights[seen]
+    binned = [_bins(column[seen], residuals, weights) for column in covariates.columns()]
     # Each bin adds its squared mean by its share, less what noise alone would add.
     pattern = [share @ (means**2 - errors**2) for _, means, errors, share in binned]
     worst = int(np.argmax(pattern))

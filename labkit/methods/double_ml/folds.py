@@ -13,6 +13,8 @@ import pandas as pd
 from labkit.errors import EstimationError, InputError, count
 from labkit.inference.units import count_units
 from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
+from labkit.numerics.factored import Factored
+from labkit.numerics.linear import extremes
 from labkit.sample.sample import Sample
 
 
@@ -120,12 +122,19 @@ def _units(sample: Sample) -> IntArray:
 def _summary(sample: Sample) -> FloatArray:
     """One number for a row's regressors, which their units do not affect."""
     summary = np.zeros(len(sample))
-    designs = (sample.covariates, sample.instruments, sample.selection_covariates)
-    for place, column in enumerate(column for design in designs for column in design.values.T):
-        low, span = column.min(), np.ptp(column)
-        if span > 0:
-            # With these multipliers, different rows of dummies cannot add up to the same number.
-            summary += (column - low) * (np.cos(place) / span)
+    first = 0
+    for design in (sample.covariates, sample.instruments, sample.selection_covariates):
+        values, (low, high) = Factored.of(design.values), extremes(design.values)
+        # With these multipliers, different rows of dummies cannot add up to the same number.
+        places = first + np.arange(len(design))
+        multipliers = np.cos(places) / np.where(high > low, high - low, np.inf)
+        coded = values.coded
+        # A column at a time, since a matrix product may round equal rows differently.
+        for column, place in zip(values.dense.T, np.flatnonzero(~coded), strict=True):
+            summary += (column - low[place]) * multipliers[place]
+        if coded.any():
+            summary += values.dummies @ multipliers[coded] - low[coded] @ multipliers[coded]
+        first += len(design)
     return summary
 
 

@@ -6,17 +6,21 @@ zero and has a formula, so it can be added to the standard error. That is not tr
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import logit
 
 from labkit.methods.double_ml.cross_fitting import Predictions
 from labkit.methods.double_ml.folds import Split, require_both_arms, selected_arms
 from labkit.methods.double_ml.models import Logit, Regression
 from labkit.methods.double_ml.reach import Reach
+from labkit.methods.double_ml.unseen import Unseen
 from labkit.numerics.arrays import BoolArray, FloatArray
 from labkit.numerics.binary import BinaryFit, fit_binary
-from labkit.numerics.linear import side_by_side, whiten
+from labkit.numerics.distribution import mean
+from labkit.numerics.factored import Factored, Matrix
+from labkit.numerics.linear import gram, invert, side_by_side, whiten
 from labkit.sample.sample import Sample
 
 
@@ -41,10 +45,7 @@ class NestedPredictions(Predictions):
         influence = np.zeros((len(self.p), 3))
         for fold in self.folds:
             one, zero = fold.rows * fold.slope_1 * on_mu_1, fold.rows * fold.slope_0 * on_mu_0
-            trained = fold.selection.weights > 0
-            influence += trained[:, None] * fold.selection.propagate(
-                side_by_side(one - zero, one, zero)
-            )
+            influence += _through(fold.selection, side_by_side(one - zero, one, zero))
         return influence
 
 
@@ -70,23 +71,46 @@ class Nested:
             chance[rows] = p[rows] = reach.chance(selection.index, rows)
 
             scale = _put_last(design, chance)
-            treatment = fit_binary(design, sample.treated, sample.weights * second, "logit")
-            pi[rows] = reach.chance(treatment.index, rows)
+            pi[rows] = reach.chance(_log_odds(design, sample, second), rows)
             outcome = Regression(design, sample.outcome, sample.weights, reach)
             lines = np.array([outcome.coefficients(second & arm) for arm in selected_arms(sample)])
             mu_1[rows], mu_0[rows] = (reach.outcome(design @ line, rows) for line in lines)
             slope_1, slope_0 = scale * lines[:, -1]
+            selection = replace(selection)  # This lets go of its arrays.
             folds.append(_Fold(rows=rows, selection=selection, slope_1=slope_1, slope_0=slope_0))
         return NestedPredictions(mu_1=mu_1, mu_0=mu_0, pi=pi, p=p, folds=folds)
 
 
-def _put_last(basis: FloatArray, column: FloatArray) -> float:
+def _through(selection: BinaryFit, on_p: FloatArray) -> FloatArray:
+    """`selection.propagate` for the rows that trained it, where a category may have none."""
+    # A fit keeps every array that it has computed, so the work is done on a copy.
+    fit, trained = replace(selection), selection.weights > 0
+    settled = Unseen.among(fit.design, trained).settle
+    bread = settled(settled(fit.bread).T)
+    loadings = bread @ (fit.design.T @ (on_p * fit.density[:, None]))
+    return (fit.design @ loadings) * (trained * fit.residual)[:, None]
+
+
+def _log_odds(design: Matrix, sample: Sample, training: BoolArray) -> FloatArray:
+    """Every row's log odds of treatment, by a logit on the `training` rows."""
+    fit = fit_binary(design, sample.treated, sample.weights * training, "logit")
+    # A category that they lack is predicted around their own log odds, and not around even odds.
+    typical = logit(mean(sample.treated, fit.weights)) * np.eye(1, design.shape[1])[0]
+    return design @ (typical + Unseen.among(design, training).settle(fit.coefficients - typical))
+
+
+def _put_last(basis: Matrix, column: FloatArray) -> float:
     """Make a basis's last column the standardised part of `column` that the others lack.
 
     Returns the factor by which that part was scaled, which is zero if there is none.
     """
     others = basis[:, :-1]
-    rest = column - others @ (column @ others / len(column))
+    if isinstance(basis, Factored):
+        # Unlike a plain basis, its columns are correlated.
+        slopes = invert(gram(others, np.ones(len(column)))) @ (column @ others)
+    else:
+        slopes = column @ others / len(column)
+    rest = column - others @ slopes
     scale = 1 / float(rest.std()) if rest.std() > 1e-9 else 0.0
-    basis[:, -1] = scale * rest
+    Factored.of(basis).dense[:, -1] = scale * rest
     return scale

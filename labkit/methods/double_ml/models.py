@@ -1,7 +1,7 @@
 """A learner set to one task: train on some rows, and predict others."""
 
 import inspect
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -9,9 +9,11 @@ import numpy as np
 from labkit.errors import EstimationError, InputError
 from labkit.methods.double_ml.learners import gives_probabilities, name_of, new_model
 from labkit.methods.double_ml.reach import Reach
+from labkit.methods.double_ml.unseen import Unseen
 from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
 from labkit.numerics.binary import FIT_TOLERANCE, BinaryFit
 from labkit.numerics.distribution import mean
+from labkit.numerics.factored import Matrix
 from labkit.numerics.linear import least_squares, take_rows
 
 
@@ -24,7 +26,7 @@ class Model(Protocol):
 class Regression:
     """Least squares on a basis."""
 
-    design: FloatArray
+    design: Matrix
     response: FloatArray
     weights: FloatArray
     reach: Reach
@@ -34,7 +36,8 @@ class Regression:
         # Centred, so that a category with no training rows is predicted near the mean, not zero.
         centre = mean(response, weights)
         fit = least_squares(take_rows(self.design, training), response - centre, weights)
-        return np.append(fit.coefficients[0] + centre, fit.coefficients[1:])
+        found = Unseen.among(self.design, training).settle(fit.coefficients)
+        return np.append(found[0] + centre, found[1:])
 
     def predict(self, training: BoolArray, rows: BoolArray) -> FloatArray:
         return self.reach.outcome(self.design @ self.coefficients(training), rows)
@@ -42,13 +45,21 @@ class Regression:
 
 @dataclass(frozen=True)
 class Logit:
-    """A logit. Its fit to the `whole` sample is only where each search begins."""
+    """A logit. Each search begins at its fit to the `whole` sample.
+
+    A category that the training rows lack keeps the mean log odds of that fit.
+    """
 
     whole: BinaryFit
     reach: Reach
 
     def fit(self, training: BoolArray) -> BinaryFit:
-        return self.whole.refit(self.whole.weights * training, tolerance=FIT_TOLERANCE)
+        fit = self.whole.refit(self.whole.weights * training, tolerance=FIT_TOLERANCE)
+        unseen, start = Unseen.among(fit.design, training), self.whole.coefficients
+        if not unseen.directions.size:
+            return fit
+        coefficients = start + unseen.settle(fit.coefficients - start)
+        return replace(fit, coefficients=coefficients, patterns=None, distinct=None)
 
     def predict(self, training: BoolArray, rows: BoolArray) -> FloatArray:
         return self.reach.chance(self.fit(training).index, rows)

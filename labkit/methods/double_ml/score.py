@@ -55,11 +55,12 @@ class Arm:
 
 @dataclass(frozen=True)
 class Score:
-    """The two arms under one set of predictions."""
+    """The two arms under one set of predictions, whose `learning` adds to the influence."""
 
     one: Arm
     zero: Arm
     predictions: Predictions
+    learning: FloatArray | float
 
     @classmethod
     def of(
@@ -98,7 +99,8 @@ class Score:
                 (predictions.mu_1, predictions.mu_0), selected_arms(sample), strict=True
             )
         )
-        return cls(one, zero, predictions)
+        learning = predictions.propagate(one.slope_in_mu(), zero.slope_in_mu())
+        return cls(one, zero, predictions.without_models(), learning)
 
     @cached_property
     def estimates(self) -> FloatArray:
@@ -112,5 +114,4 @@ class Score:
         return side_by_side(one - zero, one, zero)
 
     def influence(self) -> FloatArray:
-        learning = self.predictions.propagate(self.one.slope_in_mu(), self.zero.slope_in_mu())
-        return self.direct_influence() + learning
+        return self.direct_influence() + self.learning
