@@ -10,7 +10,7 @@ from scipy.special import chdtrc, xlogy
 
 from labkit.inference.influence import sandwich, wald_test
 from labkit.inference.intervals import p_values
-from labkit.numerics.arrays import FloatArray
+from labkit.numerics.arrays import BoolArray, FloatArray
 from labkit.numerics.binary import fit_binary
 from labkit.numerics.distribution import total
 from labkit.numerics.factored import Factored, Loaded, Matrix
