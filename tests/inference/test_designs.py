@@ -53,6 +53,102 @@ def test_a_value_of_by_is_a_domain_of_the_whole_survey():
     assert np.isnan(fit.covariance().iloc[0, -1])
 
 
+def test_replicates_serve_a_domain_too():
+    fit = naive(**replicated(), by="old").groups[1]
+    assert error(fit) == pytest.approx(IN_R["replicated_domain"], rel=1e-8)
+
+
+# Each leaves one primary unit of every stratum without a row, and ten strata with only one unit.
+OUT = DATA.psu == 1
+WAYS_OUT = {
+    "weight zero": DATA.assign(w=DATA.w.mask(OUT, 0)),
+    "weight missing": DATA.assign(w=DATA.w.mask(OUT)),
+    "value missing": DATA.assign(d=DATA.d.mask(OUT)),
+    "outside the contrast": DATA.assign(d=DATA.d.mask(OUT, 2)),
+}
+
+
+@pytest.mark.parametrize("way", WAYS_OUT)
+@pytest.mark.parametrize(
+    ("cluster", "name"), [("psu", "domain_of_units"), (None, "domain_of_rows")]
+)
+def test_a_unit_whose_rows_are_left_out_still_counts_in_its_stratum(way, cluster, name):
+    fit = naive(WAYS_OUT[way], **NESTED | {"cluster": cluster}, contrast=(1, 0))
+    assert error(fit) == pytest.approx(IN_R[name], rel=1e-8)
+
+
+def test_a_jackknife_within_strata_takes_a_scale_for_each_replicate():
+    sizes = DATA.groupby("stratum").psu.transform("nunique")
+    weights, scales = {}, []
+    for (stratum, psu), rows in DATA.groupby(["stratum", "psu"]):
+        size = sizes[rows.index[0]]
+        factor = np.where(DATA.stratum == stratum, (DATA.psu != psu) * size / (size - 1), 1)
+        weights[f"jack{len(weights) + 1}"] = DATA.w * factor
+        scales.append((size - 1) / size)
+    jackknife = lk.ReplicateWeights("jack", scale=scales)
+    fit = naive(DATA.join(pd.DataFrame(weights)), weights="w", inference=jackknife)
+    assert error(fit) == pytest.approx(IN_R["jackknife_in_strata"], rel=1e-8)
+
+
+def probit_errors(data=DATA, covariates="x", **design):
+    roles = {"outcome": "y", "treatment": "d", "covariates": covariates, "instruments": "z"}
+    table = lk.heckman(data, **roles, **design).tidy()
+    return table.std_error[table.equation == "selection"].to_list()
+
+
+def test_a_probit_s_errors_are_those_of_svyglm_and_vcovcl():
+    assert probit_errors(**NESTED) == pytest.approx(IN_R["probit_in_strata"], rel=1e-6)
+    two_way = probit_errors(**DESIGNS["two_way_weighted"])
+    assert two_way == pytest.approx(IN_R["probit_two_way"], rel=1e-6)
+
+
+def test_a_category_that_is_set_aside_leaves_a_domain():
+    data = DATA.assign(out=OUT, y=DATA.y.mask(OUT))
+    errors = probit_errors(data, "x + out", **NESTED)
+    assert errors == pytest.approx(IN_R["probit_in_domain"], rel=1e-6)
+
+
+def test_a_regression_s_replicated_errors_are_those_of_svyglm():
+    roles = {"outcome": "y", "treatment": "d", "covariates": "x"}
+    table = lk.rif_regression(DATA, **roles, statistics="mean", **replicated()).tidy()
+    errors = table.std_error[table["quantile"].isna()].to_list()
+    assert errors == pytest.approx(IN_R["regression_replicated"], rel=1e-8)
+
+
+WITH_X = {"treatment": "d", "covariates": "x"}
+OF_A_GAP = ({"group": "d", "covariates": "x"}, "term == 'structure'")
+SEVERAL_STEPS = {
+    "ipw": (WITH_X, "term == 'effect'"),
+    "nested_ipw": (WITH_X | {"instruments": "z"}, "term == 'effect'"),
+    "heckman": (WITH_X | {"instruments": "z"}, "term == 'd' and equation == 'outcome'"),
+    "lee_bounds": ({"treatment": "d"}, "term == 'effect'"),
+    "dfl": OF_A_GAP,
+    "oaxaca": OF_A_GAP,
+}
+
+
+@pytest.mark.parametrize("name", SEVERAL_STEPS)
+def test_every_step_of_an_estimate_is_in_its_design_based_error(name):
+    roles, row = SEVERAL_STEPS[name]
+    estimate, linearised, from_replicates = IN_R[name]
+    for design, expected in ((NESTED, linearised), (replicated(), from_replicates)):
+        table = getattr(lk, name)(DATA, outcome="y", **roles, **design).tidy().query(row)
+        point, error = table.filter(["estimate", "lower", "std_error", "se_lower"]).iloc[0]
+        assert point == pytest.approx(estimate, rel=1e-6)
+        # A replicate's scores are fitted to a hundredth of a standard error, and no further.
+        assert error == pytest.approx(expected, rel=1e-3)
+
+
+def test_the_degrees_of_freedom_are_the_survey_s():
+    fits = naive(DATA[DATA.stratum < 8], **NESTED), naive(**replicated())
+    for fit, name in zip(fits, ("degrees_of_eight_strata", "degrees_of_replicates"), strict=True):
+        assert f"leave {IN_R[name]} degrees" in " ".join(fit.notes)
+        effect = fit.tidy().iloc[0]
+        assert effect.ci_upper - effect.estimate > 0.999 * stats.t.ppf(0.975, IN_R[name]) * error(
+            fit
+        )
+
+
 @pytest.mark.parametrize("name", ["units_in_strata", "two_way", "successive_difference"])
 def test_bounds_that_meet_have_the_error_of_the_point(name):
     # With everyone selected the worst case is a point, and its errors take the sparse route.
@@ -64,11 +160,13 @@ def test_bounds_that_meet_have_the_error_of_the_point(name):
     assert bounds.tidy().se_lower[0] == pytest.approx(error(naive(data, **DESIGNS[name])))
 
 
+@pytest.mark.parametrize("name", ["units_in_strata", "domain_of_units"])
 @pytest.mark.parametrize("draws", [lk.Bootstrap(1500), lk.Subsample(1500, size=40)])
-def test_resampling_within_strata_finds_the_design_s_error(draws):
+def test_resampling_within_strata_finds_the_design_s_error(draws, name):
+    data = DATA if name == "units_in_strata" else WAYS_OUT["weight zero"]
     # A standard deviation from B draws has a relative error of 1 / sqrt(2 B).
-    close = pytest.approx(IN_R["units_in_strata"], rel=4 / np.sqrt(2 * 1500))
-    assert error(naive(**NESTED, inference=draws)) == close
+    close = pytest.approx(IN_R[name], rel=4 / np.sqrt(2 * 1500))
+    assert error(naive(data, **NESTED, inference=draws)) == close
 
 
 def test_few_replicates_give_t():
