@@ -57,6 +57,8 @@ def _check_call(
         if key not in known and not open_ended:
             twin = {"group": "treatment", "treatment": "group"}.get(key)
             hint = did_you_mean(twin if twin in known else key, known)
+            if key in ("inference", "level"):
+                hint = "It has no standard errors or intervals. Leave that out."
             raise _CallError(f"{key!r} does not apply to {name}. {hint}")
     try:
         signature.bind(*args, **kwargs)

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
+from labkit.inference.joint import normal_errors
 from labkit.inference.resampling import Draws
 from labkit.inference.uncertainty import Uncertainty
 from labkit.numerics.arrays import FloatArray
@@ -30,21 +31,37 @@ def p_values(estimate: FloatArray, std_errors: FloatArray, degrees: float = np.i
 
 
 def uniform_critical_value(curve: Uncertainty, level: float) -> float:
-    """How many standard errors wide a band must be to cover a whole curve at once (sup-t).
+    """How many standard errors wide a band must be to cover a whole curve at once (sup-t)."""
+    if curve.deviations is None:
+        return np.nan
+    normal = _from_covariance(curve, level) if curve.replicates else _from_draws(curve, level)
+    # A band is never narrower than the pointwise interval, as few draws could make it.
+    pointwise = critical_value(level)
+    return max(normal, pointwise) * critical_value(level, curve.degrees) / pointwise
+
+
+def _from_covariance(curve: Uncertainty, level: float) -> float:
+    """The largest of normal errors with the curve's correlations."""
+    varying = curve[np.flatnonzero(np.isfinite(curve.std_errors) & (curve.std_errors > 0))]
+    if not len(varying.covariance):
+        return 0.0
+    scores = np.abs(normal_errors(varying.covariance)) / varying.std_errors[:, None]
+    return float(np.quantile(scores.max(axis=0), level))
+
+
+def _from_draws(curve: Uncertainty, level: float) -> float:
+    """The largest standardised deviation in a draw.
 
     The estimate's own error is like one more draw. So it is ranked among B + 1, and each draw is
     measured against the spread of the others. Without that, 99 draws cover 92% and not 95%.
     """
-    if curve.deviations is None:
-        return np.nan
+    assert curve.deviations is not None
     errors = curve.std_errors
     scores = np.nan_to_num(np.abs(curve.deviations) / np.where(errors > 0, errors, np.nan))
     draws, score = len(scores), np.quantile(scores.max(axis=1), level, method="weibull")
     # The others' sum of squares. It has a floor, since one draw can hold all of the variance.
     others = max(draws - 1 - score**2 * draws / (draws - 1), draws / 4)
-    # A band is never narrower than the pointwise interval, as few draws could make it.
-    normal = max(float(score * np.sqrt((draws - 2) / others)), critical_value(level))
-    return normal * critical_value(level, curve.degrees) / critical_value(level)
+    return float(score * np.sqrt((draws - 2) / others))
 
 
 def imbens_manski(

@@ -85,8 +85,12 @@ def gather(estimates: Sequence[Noisy]) -> tuple[FloatArray, Uncertainty]:
 
 def simulate_errors(estimates: Sequence[Noisy]) -> FloatArray:
     """Normal sampling errors with the estimates' covariance, a row an estimate."""
-    root = _square_root(gather(estimates)[1].covariance)
-    return root @ even_normals(len(estimates), _SIMULATIONS).T
+    return normal_errors(gather(estimates)[1].covariance)
+
+
+def normal_errors(covariance: FloatArray) -> FloatArray:
+    """Many normal vectors (columns) with this covariance, the same in every call."""
+    return _square_root(covariance) @ even_normals(len(covariance), _SIMULATIONS).T
 
 
 def _values(

@@ -22,6 +22,9 @@ class Uncertainty:
     on the scale of the full-sample estimate. `draws` has them as they came, if all are resampled.
     Intervals use t with these `degrees` of freedom. `open_ends` marks the estimates that the data
     do not limit from below (first row) or from above (second row).
+
+    A survey's `replicates` are built to give the variance. They are not a random sample of the
+    error, and their ranks say nothing about its distribution.
     """
 
     covariance: FloatArray
@@ -30,6 +33,7 @@ class Uncertainty:
     draws: Draws | None = None
     degrees: float = np.inf
     open_ends: BoolArray | None = None
+    replicates: bool = False
 
     @property
     def std_errors(self) -> FloatArray:
@@ -150,4 +154,8 @@ def _resampled(
             "Merge small categories, or take larger subsamples.",
         )
     covariance = centred.T @ centred / np.outer(root, root)
-    return Uncertainty(covariance, draws.description, np.where(informed, centred, np.nan), draws)
+    deviations, published = (
+        np.where(informed, centred, np.nan),
+        isinstance(options, ReplicateWeights),
+    )
+    return Uncertainty(covariance, draws.description, deviations, draws, replicates=published)

@@ -9,6 +9,8 @@ import pytest
 from scipy import stats
 
 import labkit as lk
+from labkit.inference.intervals import uniform_critical_value
+from labkit.inference.uncertainty import Uncertainty
 from tests.inference.survey import survey
 
 DATA = survey()
@@ -131,12 +133,42 @@ SEVERAL_STEPS = {
 def test_every_step_of_an_estimate_is_in_its_design_based_error(name):
     roles, row = SEVERAL_STEPS[name]
     estimate, linearised, from_replicates = IN_R[name]
-    for design, expected in ((NESTED, linearised), (replicated(), from_replicates)):
+    # A replicate's scores are fitted to a hundredth of a standard error, and no further.
+    for design, expected, rel in (
+        (NESTED, linearised, 1e-6),
+        (replicated(), from_replicates, 1e-3),
+    ):
         table = getattr(lk, name)(DATA, outcome="y", **roles, **design).tidy().query(row)
         point, error = table.filter(["estimate", "lower", "std_error", "se_lower"]).iloc[0]
         assert point == pytest.approx(estimate, rel=1e-6)
-        # A replicate's scores are fitted to a hundredth of a standard error, and no further.
-        assert error == pytest.approx(expected, rel=1e-3)
+        assert error == pytest.approx(expected, rel=rel)
+
+
+def test_a_few_replicates_can_reject_an_instrument():
+    # Ranked among eight replicates, no p-value could be below 1 / 9.
+    data = DATA.assign(z=1 * (DATA.z > 0), y=DATA.y + 6 * (DATA.z > 0))
+    fit = lk.instrument_test(data, outcome="y", treatment="d", instruments="z", **replicated())
+    assert fit.p_value < 0.01
+
+
+def test_replicates_give_a_uniform_band_by_their_covariance():
+    # A jackknife's replicates each move one estimate alone. These five are then independent.
+    deviations = 2 * np.eye(5)
+    curve = Uncertainty(deviations.T @ deviations / 4, "", deviations, replicates=True)
+    expected = stats.norm.ppf((1 + 0.95 ** (1 / 5)) / 2)
+    assert uniform_critical_value(curve, 0.95) == pytest.approx(expected, abs=0.02)
+
+
+def test_bounds_on_quantiles_measure_replicates_from_the_estimate():
+    # Replicates that are all alike have no spread about their own mean.
+    data = DATA.assign(rep2=DATA.rep1)
+    errors = {}
+    for centre in ("estimate", "mean"):
+        inference = lk.ReplicateWeights(["rep1", "rep2"], centre=centre)
+        fit = lk.quantile_bounds(data, outcome="y", group="d", weights="w", inference=inference)
+        errors[centre] = np.nanmax(fit.tidy().se_lower.replace(np.inf, np.nan))
+    assert errors["mean"] == pytest.approx(0, abs=1e-12)
+    assert errors["estimate"] > 0.01
 
 
 def test_the_degrees_of_freedom_are_the_survey_s():

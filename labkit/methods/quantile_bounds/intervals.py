@@ -101,7 +101,11 @@ class Intervals:
             drawn = np.moveaxis(draws.values.reshape(-1, *bounds.shape), 0, 1)
             # Centred first, so that a bound that never moves has an error of exactly zero.
             moves = all_terms(drawn, reference) - terms[:, None]
-            sampling = draws.scale**2 * moves.var(axis=1, ddof=1)
+            centre = moves.mean(axis=1)
+            if draws.centre is not None:
+                centre = all_terms(draws.centre.reshape(bounds.shape), reference) - terms
+            squares = np.sum((moves - centre[:, None]) ** 2, axis=1)
+            sampling = draws.scale**2 * squares / (len(draws.values) - 1)
             errors = np.sqrt(sampling + inherited(self.rounding.variance, reference))
             lower, upper = imbens_manski(
                 adjusted[0], adjusted[1], errors[0], errors[1], self.level, self.degrees

@@ -13,7 +13,7 @@ from labkit._call import estimate
 from labkit._registry import estimator
 from labkit.inference.intervals import t_probability
 from labkit.inference.joint import Noisy, gather, simulate_errors, with_errors
-from labkit.inference.options import Bootstrap, Inference, replicate_columns
+from labkit.inference.options import Bootstrap, Inference, Resampling, replicate_columns
 from labkit.inference.resampling import count_units
 from labkit.inference.smooth import Smooth
 from labkit.methods.strata import figures
@@ -184,7 +184,7 @@ def _fit(sample: Sample, bins: int, inference: Inference, level: float) -> Instr
     ratios = values / np.where(errors > 0, errors, np.nan)
     table["p_value"] = t_probability(-ratios, uncertainty.degrees)
     statistic, p_value = _joint_test(
-        list(found.values()), count_units(sample), resampled=not isinstance(inference, str)
+        list(found.values()), count_units(sample), resampled=isinstance(inference, Resampling)
     )
     if p_value < 1 - level:
         worst = table.loc[table["p_value"].fillna(1.0 * (table["estimate"] <= 0)).idxmin()]
