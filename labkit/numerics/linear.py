@@ -150,6 +150,22 @@ def side_by_side(*blocks: Matrix) -> Matrix:
     return np.vstack([block.T for block in blocks]).T
 
 
+class Beside(tuple[Matrix, ...]):
+    """Matrices that multiply as if they lay side by side, and are not copied into one."""
+
+    # This makes NumPy leave ``w @ X`` to the method below.
+    __array_ufunc__ = None
+
+    def __matmul__(self, coefficients: FloatArray) -> FloatArray:
+        edges = pairwise([0, *accumulate(part.shape[1] for part in self)])
+        pairs = zip(self, edges, strict=True)
+        total, *others = (part @ coefficients[first:last] for part, (first, last) in pairs)
+        return sum(others, start=total)
+
+    def __rmatmul__(self, weights: FloatArray) -> FloatArray:
+        return np.concatenate([weights @ part for part in self], axis=-1)
+
+
 def _any_factored(*matrices: Matrix) -> bool:
     return Factored in map(type, matrices)
 
@@ -184,7 +200,7 @@ def gram(design: Matrix | tuple[Matrix, ...], weights: FloatArray) -> FloatArray
     """X'WX, for weights that are not negative. X may be given as parts that lie side by side."""
     given = design if isinstance(design, tuple) else (design,)
     if _any_factored(*given):
-        whole = given[0] if len(given) == 1 else side_by_side(*given)
+        whole = Factored.of(given[0]) if len(given) == 1 else Factored.side_by_side(*given)
         return whole.gram(weights, of_dense=gram(whole.dense, weights))
     parts = [np.atleast_2d(part.T) for part in given]
     edges = [0, *accumulate(map(len, parts))]
@@ -221,6 +237,21 @@ def quadratic_forms(design: Matrix, inner: FloatArray) -> FloatArray:
         weight = among[dummies.indices[i], dummies.indices[j]]
         forms[rows] += dummies.data[i] * weight * dummies.data[j]
     return forms
+
+
+def cross_among(
+    whole: Matrix, members: BoolArray, weights: FloatArray, *parts: Matrix
+) -> FloatArray:
+    """X'WY over the `members`. X has the `whole` sample's rows, and Y's `parts` only theirs."""
+    if _any_factored(whole, *parts):
+        return cross(take_rows(whole, members), weights, side_by_side(*parts))
+    places, columns = np.flatnonzero(members), np.ascontiguousarray(whole.T)
+    total = np.zeros((len(columns), side_by_side(*(part[:1] for part in parts)).shape[1]))
+    for rows in blocks(len(places)):
+        block = columns.take(places[rows], axis=1)
+        block *= weights[rows]
+        total += np.column_stack([block @ part[rows] for part in parts])
+    return total
 
 
 def blocks(rows: int) -> list[slice]:

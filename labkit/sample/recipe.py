@@ -6,17 +6,18 @@ Splines, centring and factors use what they learnt from the rows that were fitte
 import re
 import warnings
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from labkit.errors import InputError, count, listing
+from labkit.errors import InputError, count, listing, plain_value
 from labkit.findings import Report
-from labkit.numerics.arrays import BoolArray, FloatArray
+from labkit.numerics.arrays import BoolArray
 from labkit.numerics.factored import Factored, Matrix
-from labkit.numerics.linear import on_all_rows, side_by_side
+from labkit.numerics.linear import on_all_rows
 from labkit.sample import columns, formulas
 from labkit.sample.design import Design
 from labkit.sample.roles import Column, Roles
@@ -35,13 +36,14 @@ class Recipe:
     design: Design
     parts: Sequence[Variables]
     has_treatment: bool
+    rows: int
 
     @classmethod
     def of(cls, sample: Sample, design: Design, sources: Collection[str]) -> "Recipe":
         """The recipe of a design whose columns come from some roles, such as "covariates"."""
         parts = [part for part in sample.variables if part.block.role in sources and part.columns]
         has_treatment = "treatment" in sources and sample.roles.treatment is not None
-        return cls(sample.roles, design, parts, has_treatment)
+        return cls(sample.roles, design, parts, has_treatment, len(sample))
 
     def on_new_rows(self, data: pd.DataFrame) -> Matrix:
         """The regressors of each row of a frame; NaN where a value that they need is missing."""
@@ -67,25 +69,68 @@ class Recipe:
                 for name, fitted in part.columns.items()
             }
             made += expand(clean)
-        place = {name: j for j, name in enumerate(made.names)}
-        order = [0, *(place[name] for name in self.design.names)]
-        matrix = on_all_rows(made.values[:, order], complete)
+        matrix = on_all_rows(self._in_order(made), complete)
         with np.errstate(invalid="ignore"):
             complete &= np.isfinite(matrix @ np.ones(matrix.shape[1]))
         (matrix.dense if isinstance(matrix, Factored) else matrix)[~complete] = np.nan
         return matrix
 
-    def with_change(self, name: Column, change: Callable[[pd.Series], pd.Series]) -> FloatArray:
+    def with_change(self, name: Column, change: Callable[[pd.Series], pd.Series]) -> Matrix:
         """The regressors of the fitted rows, after a change in one of the blocks' variables."""
-        matrix = side_by_side(np.ones(len(self.design.values)), np.asarray(self.design.values))
+        changed = []
         for part, expand in zip(self.parts, self._expanders, strict=True):
             if name in part.columns:
-                changed = expand({**part.columns, name: change(part.columns[name])})
-                made = dict(zip(changed.names, np.asarray(changed.values).T, strict=True))
-                for place, label in enumerate(self.design.names, 1):
-                    if label in made:
-                        matrix[part.rows, place] = made[label]
-        return matrix
+                others = {} if part.block.formula is None else part.columns
+                made = expand({**others, name: change(part.columns[name])})
+                changed.append(made if part.rows.all() else made.on_all_rows(part.rows))
+        return self._fitted(*changed)
+
+    def with_treatment(self, treated: bool) -> Matrix:
+        """The regressors of the fitted rows, were all of them in one arm."""
+        return self._fitted(Design.column(str(self.roles.treatment), np.full(self.rows, treated)))
+
+    def in_each_category(self, name: Column) -> Callable[[Any], Matrix]:
+        """What gives the regressors of the fitted rows, were all of them in one category.
+
+        If the variable only makes a factor's codes, every row gets those of one row that is in the
+        category, which spares evaluating the formula for each of hundreds of levels.
+        """
+        reads = {term: read for part in self.parts for term, read in _reads(part).items()}
+        terms = [term for term, read in reads.items() if name in read]
+        fitted, own = self._fitted(), np.append(False, np.isin(self.design.terms, terms))
+        if not terms:
+            return lambda level: fitted
+
+        def by_formula(level: Any) -> Matrix:
+            return self.with_change(name, partial(_filled, level=level))
+
+        alone = all(reads[term] == {name} for term in terms)
+        if not (alone and isinstance(fitted, Factored) and fitted.coded[own].all()):
+            return by_formula
+        part = next(part for part in self.parts if name in part.columns)
+        column, positions = part.columns[name], np.flatnonzero(part.rows)
+        examples = {level: positions[row] for row, level in column.drop_duplicates().items()}
+        is_own = own[fitted.coded][fitted.dummies.indices]
+        # A sum of sparse matrices drops their zeros.
+        codes, others = fitted.dummies_times(is_own), fitted.dummies_times(~is_own)
+
+        def by_example(level: Any) -> Matrix:
+            if level not in examples:
+                return by_formula(level)
+            return replace(fitted, dummies=others + codes[np.full(self.rows, examples[level])])
+
+        return by_example
+
+    def _fitted(self, *changed: Design) -> Matrix:
+        """The regressors of the fitted rows, with some columns in place of their namesakes."""
+        names = [name for design in changed for name in design.names]
+        others = self.design.keep(~np.isin(self.design.names, names))
+        return self._in_order(Design.join(Design.column("", np.ones(self.rows)), others, *changed))
+
+    def _in_order(self, made: Design) -> Matrix:
+        """The columns of this design among some that start with an intercept."""
+        place = {name: j for j, name in enumerate(made.names)}
+        return made.values[:, [0, *(place[name] for name in self.design.names)]]
 
     @cached_property
     def _expanders(self) -> list[Callable[[Mapping[Column, pd.Series]], Design]]:
@@ -95,6 +140,22 @@ class Recipe:
             else _LearntFormula(part)
             for part in self.parts
         ]
+
+
+def _reads(part: Variables) -> dict[str, set[Any]]:
+    """The variables that each of a block's terms is made from."""
+    if part.block.formula is None:
+        return {str(name): {name} for name in part.columns}
+    return part.block.reads()
+
+
+def _filled(column: pd.Series, level: Any) -> pd.Series:
+    value = str(plain_value(level)) if column.dtype == "category" else float(level)
+    return (
+        pd.Series([value], dtype=column.dtype, name=column.name)
+        .repeat(len(column))
+        .reset_index(drop=True)
+    )
 
 
 def _arms(column: pd.Series, roles: Roles) -> tuple[BoolArray, BoolArray]:

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import labkit as lk
+from labkit.numerics import sparse_systems
 from labkit.numerics.factored import Factored
 from labkit.sample import widths
 from labkit.sample.build import Source
@@ -29,12 +30,15 @@ def people(rows=2400, levels=24, seed=0):
         | {"state": state, "name": np.char.add("s", state.astype(str)), "year": year}
         | {"law": effect, "income": 5e4 + 1e4 * x, "w": rng.gamma(3, size=rows)}
         | {"town": rng.integers(90, size=rows), "region": rng.integers(4, size=rows)}
+        | {"high": np.where(s, 0.3 * x + 0.3 * v + u > 0, np.nan)}
+        | {"works": s, "pay": s + x + effect + 0.5 * v + u}
     )
 
 
 DATA = people()
 PLAIN = {"outcome": "y", "treatment": "d", "covariates": "x + C(state)"}
 NESTED = PLAIN | {"instruments": "z"}
+CHOSEN = NESTED | {"outcome": "pay", "treatment": "works"}
 GAP = {"outcome": "y", "group": "d", "covariates": ["name", "x"]}
 DRAWS = {"inference": lk.Bootstrap(4)}
 CALLS = [
@@ -46,6 +50,19 @@ CALLS = [
     ("heckman", NESTED | {"method": "ml"}),
     ("heckman", NESTED | {"method": "ml", "weights": "w", "cluster": "town"}),
     ("heckman", NESTED | DRAWS | {"covariates": "bs(x, df=4) + C(state, contr.treatment(3))"}),
+    ("heckman", NESTED | {"method": "series", "covariates": "x + name + C(year)", "weights": "w"}),
+    ("heckman", NESTED | DRAWS | {"method": "series"}),
+    ("heckman_probit", NESTED | {"outcome": "high"}),
+    ("heckman_probit", NESTED | {"outcome": "high", "weights": "w", "cluster": "town"}),
+    ("switching_regression", CHOSEN),
+    ("switching_regression", CHOSEN | {"weights": "w", "cluster": "town"}),
+    ("switching_regression", CHOSEN | DRAWS | {"method": "ml"}),
+    ("endogenous_treatment", CHOSEN | DRAWS),
+    ("endogenous_treatment", CHOSEN | {"method": "ml", "weights": "w", "cluster": "town"}),
+    ("oaxaca", GAP | {"covariates": "name * x", "reference": "cotton", "cluster": "town"}),
+    ("oaxaca", GAP | DRAWS | {"covariates": "C(state):x + C(year)", "reference": "pooled"}),
+    ("oaxaca", GAP | {"instruments": "z", "weights": "w", "cluster": "town"}),
+    ("oaxaca", GAP | DRAWS | {"instruments": "z", "selection_covariates": "x + C(year)"}),
     ("ipw", PLAIN | {"target": "population", "doubly_robust": True, "weights": "w"}),
     ("nested_ipw", NESTED | {"covariates": "C(state) + law + x", "cluster": "town"}),
     ("nested_ipw", NESTED | DRAWS | {"target": "compliers"}),
@@ -75,6 +92,8 @@ def test_codes_give_the_dense_fit(name, options, monkeypatch):
     assert coded.notes == dense.notes
     for key, value in dense.diagnostics.items():
         same(coded.diagnostics[key], value)
+    if name == "oaxaca":
+        same(coded.detail, dense.detail)
     same(pickle.loads(pickle.dumps(coded)).covariance(), dense.covariance())
 
 
@@ -87,13 +106,50 @@ def test_so_does_what_is_asked_of_a_result_later(covariates, monkeypatch):
         fit = lk.heckman(DATA, **roles, instruments="z")
         return [
             fit.predict(new, "conditional"),
-            *([fit.marginal_effects()] if isinstance(covariates, list) else []),
+            fit.marginal_effects(),
             lk.ipw(DATA, **roles, treatment="d").balance_tests(),
             lk.dfl(DATA, **roles, group="d").regressions,
         ]
 
     for pair in zip(*both_ways(later, monkeypatch), strict=True):
         same(*pair)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("heckman", NESTED | {"covariates": ["name", "x"], "selection_covariates": "d + name * x"}),
+        ("heckman_probit", NESTED | {"outcome": "high"}),
+        ("switching_regression", CHOSEN),
+        ("endogenous_treatment", CHOSEN),
+    ],
+)
+def test_marginal_effects_and_predictions_are_the_dense_ones(name, options, monkeypatch):
+    def later():
+        fit = getattr(lk, name)(DATA, **options)
+        return fit.marginal_effects(), fit.predict(DATA.tail(50), "conditional")
+
+    for pair in zip(*both_ways(later, monkeypatch), strict=True):
+        same(*pair)
+
+
+@pytest.mark.parametrize("rare", ["s0", "s5"])
+def test_a_category_that_a_draw_lacks_keeps_its_fitted_values(rare, monkeypatch):
+    seen = DATA.dropna()
+    data = seen[(seen.name != rare) | (seen.groupby(["name", "d"]).cumcount() == 0)]
+
+    def drawn():
+        return lk.oaxaca(data, **GAP, reference="pooled", inference=lk.Bootstrap(8)).detail
+
+    same(*both_ways(drawn, monkeypatch))
+
+
+@pytest.mark.parametrize("options", [{"cluster": "town"}, {}, {"method": "ml"}])
+def test_the_algebra_for_very_many_levels_gives_the_same_fit(options, monkeypatch):
+    dense = lk.heckman(DATA, **NESTED, **options)
+    monkeypatch.setattr(sparse_systems, "_LARGE", 20)
+    monkeypatch.setattr(sparse_systems, "_FILLED", 0.5)
+    same(lk.heckman(DATA, **NESTED, **options).covariance(), dense.covariance())
 
 
 def test_only_a_method_that_asks_gets_codes():
@@ -104,7 +160,15 @@ def test_only_a_method_that_asks_gets_codes():
 
 @pytest.mark.parametrize(
     ("name", "options"),
-    [("heckman", NESTED | {"cluster": "town"}), ("nested_ipw", NESTED), ("dfl", GAP)],
+    [
+        ("heckman", NESTED | {"cluster": "town"}),
+        ("heckman", NESTED | {"method": "series"}),
+        ("heckman_probit", NESTED | {"outcome": "high"}),
+        ("switching_regression", CHOSEN),
+        ("oaxaca", GAP | {"instruments": "z"}),
+        ("nested_ipw", NESTED),
+        ("dfl", GAP),
+    ],
 )
 def test_nothing_of_rows_times_levels_is_ever_made(name, options):
     data = people(rows=30_000, levels=150)
@@ -112,7 +176,7 @@ def test_nothing_of_rows_times_levels_is_ever_made(name, options):
     tracemalloc.start()
     fit = getattr(lk, name)(data, **options)
     if name == "heckman":
-        fit.predict(data)
+        fit.predict(data, "conditional")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 0.75 * 30_000 * 150 * 8
@@ -121,11 +185,11 @@ def test_nothing_of_rows_times_levels_is_ever_made(name, options):
 def test_a_method_that_needs_dense_columns_keeps_the_limit_and_says_so(monkeypatch):
     monkeypatch.setattr(lk.limits, "design_cells", 20_000)
     monkeypatch.setattr(lk.limits, "design_columns", 10)
-    fit = lk.heckman(DATA, **NESTED)
+    roles = Roles(outcome="y", covariates="x + C(state)")
     with pytest.raises(lk.InputError, match=r"needs a column for each level.*design_cells"):
-        fit.marginal_effects()
-    with pytest.raises(lk.InputError, match=r"needs a column for each level. heckman, ipw"):
-        lk.oaxaca(DATA, **GAP)
+        np.asarray(Source(DATA, roles, coded=True).sample().covariates.values)
+    with pytest.raises(lk.InputError, match=r"This method needs a column for each level"):
+        Source(DATA, roles).sample()
 
 
 def test_an_undefined_value_is_found_among_codes():

@@ -12,6 +12,7 @@ from labkit.methods.heckman.equations import Equations
 from labkit.methods.heckman.result import HeckmanResult
 from labkit.numerics.arrays import FloatArray
 from labkit.numerics.bivariate_normal import log_bivariate_normal_cdf
+from labkit.numerics.factored import Matrix
 from labkit.numerics.normal import mills, normal_density
 
 
@@ -29,7 +30,7 @@ class BinaryEquations(Equations):
         both = log_bivariate_normal_cdf(a, b, self.parameters[-1])
         return np.minimum(np.exp(both - log_ndtr(a)), 1.0)
 
-    def averages(self, w: FloatArray, x: FloatArray) -> dict[str, FloatArray]:
+    def averages(self, w: Matrix, x: Matrix) -> dict[str, FloatArray]:
         offered, seen = self.shares
         a, b = w @ self.gamma, x @ self.beta
         both = Quadrant(a, b, np.ones(len(a)), self.parameters[-1])

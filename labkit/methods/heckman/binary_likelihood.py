@@ -10,11 +10,13 @@ from typing import ClassVar, Self
 
 import numpy as np
 
+from labkit.methods.heckman.influence import Influence, Part
 from labkit.methods.heckman.maxima import Likelihood
-from labkit.numerics.arrays import BoolArray, FloatArray
+from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
 from labkit.numerics.binary import BinaryFit
 from labkit.numerics.bivariate_normal import log_bivariate_normal_cdf
-from labkit.numerics.linear import gram, side_by_side, take_rows
+from labkit.numerics.factored import Matrix
+from labkit.numerics.linear import cross_among, gram, take_rows
 from labkit.numerics.normal import log_normal_cdf, mills
 
 _LOG_ROOT = np.log(2 * np.pi) / 2
@@ -58,10 +60,11 @@ class BinaryPoint:
 
     def __init__(self, model: "BinaryLikelihood", at: FloatArray) -> None:
         self.model, self.at = model, at
-        gamma, beta = np.split(at[:-1], [model.inside.shape[1]])
+        gamma, beta = np.split(at[:-1], [model.selection.shape[1]])
         q, (w, w_out) = model.signs, model.split_weights
-        self.seen = Quadrant(model.inside @ gamma, q * (model.design @ beta), q, np.tanh(at[-1]))
-        self.out = -(model.outside @ gamma)
+        a, a_out = model.apart(model.selection @ gamma)
+        self.seen = Quadrant(a, q * (model.design @ beta), q, np.tanh(at[-1]))
+        self.out = -a_out
         self.ratio_out = mills(self.out)
         self.value = float(w @ self.seen.log + w_out @ log_normal_cdf(self.out))
 
@@ -69,26 +72,26 @@ class BinaryPoint:
     def _in_t(self) -> FloatArray:
         return self.model.signs * self.seen.root**2 * self.seen.in_r
 
-    def gradient(self) -> FloatArray:
-        model, seen, (w, w_out) = self.model, self.seen, self.model.split_weights
-        in_gamma = (w * seen.in_a) @ model.inside - (w_out * self.ratio_out) @ model.outside
-        return np.hstack([in_gamma, (w * model.signs * seen.in_b) @ model.design, w @ self._in_t])
+    def _in_index(self) -> FloatArray:
+        return self.model.together(self.seen.in_a, -self.ratio_out)
 
-    def scores(self, loadings: FloatArray) -> FloatArray:
-        model, seen, k = self.model, self.seen, self.model.inside.shape[1]
-        gradients = side_by_side(
-            model.inside * seen.in_a[:, None],
-            model.design * (model.signs * seen.in_b)[:, None],
-            self._in_t,
+    def gradient(self) -> FloatArray:
+        model, (w, _) = self.model, self.model.split_weights
+        in_gamma = (model.weights * self._in_index()) @ model.selection
+        in_beta = (w * model.signs * self.seen.in_b) @ model.design
+        return np.hstack([in_gamma, in_beta, w @ self._in_t])
+
+    def scores(self, loadings: FloatArray) -> Influence:
+        model, k = self.model, self.model.selection.shape[1]
+        return Influence(
+            Part(model.selection, self._in_index(), loadings[:k]),
+            Part(model.design, model.signs * self.seen.in_b, loadings[k:-1], model.selected),
+            Part(self._in_t[:, None], None, loadings[-1:], model.selected),
         )
-        scores = np.empty((len(model.selected), loadings.shape[1]))
-        scores[model.selected] = gradients @ loadings
-        scores[~model.selected] = (model.outside @ loadings[:k]) * -self.ratio_out[:, None]
-        return scores
 
     @cached_property
     def information(self) -> FloatArray:
-        model, seen, (w, w_out) = self.model, self.seen, self.model.split_weights
+        model, seen, (w, _) = self.model, self.seen, self.model.split_weights
         q, r, root, in_t = model.signs, seen.r, seen.root, self._in_t
         # Minus each second derivative of log P. It is concave in a and b, but for rounding.
         aa = np.maximum(seen.in_a * (seen.in_a + seen.a) + r * seen.in_r, 0.0)
@@ -99,26 +102,23 @@ class BinaryPoint:
         tt = in_t * (in_t + q * (r - seen.a_given_b * seen.b_given_a))
         bend_out = np.maximum(self.ratio_out * (self.ratio_out + self.out), 0.0)
 
-        gammas = gram(model.inside, w * aa) + gram(model.outside, w_out * bend_out)
-        cross = (model.inside.T * (w * q * ab)) @ model.design
+        gammas = gram(model.selection, model.weights * model.together(aa, bend_out))
+        cross = cross_among(model.selection, model.selected, w * q * ab, model.design)
         total = np.empty((len(self.at), len(self.at)))
         total[:-1, :-1] = np.block([[gammas, cross], [cross.T, gram(model.design, w * bb)]])
-        edge = np.hstack([(w * at) @ model.inside, (w * q * bt) @ model.design, w @ tt])
+        with_gamma = model.together(w * at, 0.0) @ model.selection
+        edge = np.hstack([with_gamma, (w * q * bt) @ model.design, w @ tt])
         total[-1] = total[:, -1] = edge
         return total
 
 
 @dataclass(frozen=True, kw_only=True)
 class BinaryLikelihood(Likelihood[BinaryPoint]):
-    """The selection regressors are split into the selected rows, `inside`, and those `outside`.
-
-    `design` and the outcome's `signs` hold the selected rows only.
-    """
+    """`selection` has every row, and `design` and the outcome's `signs` the selected only."""
 
     selected: BoolArray
-    inside: FloatArray
-    outside: FloatArray
-    design: FloatArray
+    selection: Matrix
+    design: Matrix
     signs: FloatArray
     advice: ClassVar[str] = (
         "A 0/1 outcome says little about rho, so that is common in a small sample, with a rare "
@@ -128,20 +128,33 @@ class BinaryLikelihood(Likelihood[BinaryPoint]):
     @classmethod
     def around(cls, selection: BinaryFit, outcome: BinaryFit) -> tuple[Self, FloatArray]:
         """The likelihood, and the two separate probits as a start: its maximum if rho is zero."""
-        selected = selection.signs > 0
         model = cls(
             weights=selection.weights,
-            selected=selected,
-            inside=take_rows(selection.design, selected),
-            outside=take_rows(selection.design, ~selected),
+            selected=selection.signs > 0,
+            selection=selection.design,
             design=outcome.design,
             signs=outcome.signs,
         )
         return model, np.hstack([selection.coefficients, outcome.coefficients, 0.0])
 
     @cached_property
+    def _places(self) -> tuple[IntArray, IntArray]:
+        return np.flatnonzero(self.selected), np.flatnonzero(~self.selected)
+
+    def apart(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The values of the selected, and those of the others."""
+        seen, unseen = self._places
+        return values.take(seen), values.take(unseen)
+
+    def together(self, of_seen: FloatArray, of_unseen: FloatArray | float) -> FloatArray:
+        """Undo `apart`."""
+        values, (seen, unseen) = np.empty(len(self.selected)), self._places
+        values[seen], values[unseen] = of_seen, of_unseen
+        return values
+
+    @cached_property
     def split_weights(self) -> tuple[FloatArray, FloatArray]:
-        return self.weights.compress(self.selected), self.weights.compress(~self.selected)
+        return self.apart(self.weights)
 
     @property
     def correlations(self) -> list[int]:
@@ -162,8 +175,7 @@ class BinaryLikelihood(Likelihood[BinaryPoint]):
             self,
             weights=self.weights[rows],
             selected=self.selected[rows],
-            inside=take_rows(self.inside, seen),
-            outside=take_rows(self.outside, rows[~self.selected]),
+            selection=take_rows(self.selection, rows),
             design=take_rows(self.design, seen),
             signs=self.signs[seen],
         )

@@ -1,7 +1,7 @@
 """A probit for a 0/1 outcome that is seen only for the selected, from roles to a result."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
 
@@ -187,16 +187,25 @@ def heckman_probit(
     fit = partial(_fit, options=ErrorOptions(variance=variance, inference=inference, level=level))
     only_in_outcome = () if selection_covariates is None else ("covariates",)
     return estimate(
-        data, roles, fit, workers_only=only_in_outcome, otherwise=KEEP_IN_OUTCOME, counted=True
+        data,
+        roles,
+        fit,
+        workers_only=only_in_outcome,
+        otherwise=KEEP_IN_OUTCOME,
+        coded=True,
+        counted=True,
     )
 
 
 def _fit(sample: Sample, options: ErrorOptions) -> HeckmanProbitResult:
     _require_zeros_and_ones(sample)
     score, selection = fit_selection(sample)
-    seen, regressors = sample.take(sample.selected), sample.treatment() + sample.covariates
+    seen = sample.without_regressors().take(sample.selected)
+    regressors = sample.treatment() + sample.covariates
     probit = outcome_score(seen, regressors.take(sample.selected))
     regressors = regressors.keep(np.isin(regressors.names, probit.regressors.names))
+    # The sample holds these already, so the copy for the selected can go.
+    probit = replace(probit, regressors=regressors)
     linear = TwoStep(score.fit, sample.selected, probit.fit.design, seen.outcome)
     diagnostics, plots = judge_identification(sample, score, linear)
     _warn_of_rare_outcome(seen, len(probit.names) + 1)
@@ -204,9 +213,7 @@ def _fit(sample: Sample, options: ErrorOptions) -> HeckmanProbitResult:
     fit = choose_maximum(sample, likelihood.search(start, diagnostics["mills_r_squared"]))
     checks.warn_of_binary_rho(fit.parameters[-1], sample.report)
 
-    units = coefficients.raw_units(
-        sample, score, probit.regressors, block_diag(probit.transform, 1.0)
-    )
+    units = coefficients.raw_units(sample, score, regressors, block_diag(probit.transform, 1.0))
     values, uncertainty = units.transform @ fit.parameters, options.uncertainty(sample, fit, units)
     keys = coefficients.keys(selection=score.names, outcome=probit.names, errors=["rho"])
     estimates = Estimates.points(keys, values, uncertainty, options.level)

@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import block_diag
 
 from labkit.inference import intervals
@@ -18,6 +20,11 @@ from labkit.sample.design import Design
 from labkit.sample.sample import Sample
 from labkit.scores.fit import Score
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_GLANCE = 500
+
 
 def keys(**equations: Sequence[str]) -> Keys:
     """The columns `equation` and `term`, from each equation's terms."""
@@ -29,18 +36,24 @@ def keys(**equations: Sequence[str]) -> Keys:
 
 def informed(design: Design, weights: FloatArray) -> BoolArray:
     """Which coefficients, from the intercept on, a resample can inform: not a lost category's."""
-    return np.array([True, *(weights @ abs(design.values) > 0)])
+    found, drawn = np.zeros(len(design), bool), weights > 0
+    # A few rows settle it for most columns, and only the others are searched in full.
+    for rows in (drawn & (np.arange(len(drawn)) < _GLANCE), drawn):
+        if not found.all():
+            values = abs(design.keep(~found).take(rows).values)
+            found[~found] = np.ones(len(values)) @ values > 0
+    return np.append(True, found)
 
 
 def raw_units(sample: Sample, score: Score, outcome: Design, transform: FloatArray) -> RawUnits:
     """For the selection coefficients and then the rest, which `transform` takes to raw units.
 
-    The rest begin with the coefficients of the `outcome` regressors, given for the selected rows.
+    The rest begin with the coefficients of the `outcome` regressors.
     """
     errors = np.ones(len(transform) - 1 - len(outcome), bool)
 
     def known(weights: FloatArray) -> BoolArray:
-        in_outcome = informed(outcome, weights[sample.selected])
+        in_outcome = informed(outcome, weights * sample.selected)
         return np.concatenate([informed(score.regressors, weights), in_outcome, errors])
 
     return RawUnits(block_diag(score.transform, transform), known)
@@ -64,5 +77,11 @@ def selection_plot(estimates: Estimates) -> Plot:
     """The picture of the selection equation's slopes."""
     table = estimates.table
     slopes = table[(table["equation"] == "selection") & (table["term"] != "Intercept")]
-    draw = partial(figures.rows, outcome="selection", axis="Probit coefficient")
-    return partial(draw, table=without_many_levels(slopes), level=estimates.level)
+    return partial(_draw_slopes, slopes=slopes, level=estimates.level)
+
+
+def _draw_slopes(ax: "Axes", slopes: pd.DataFrame, level: float) -> str:
+    table = without_many_levels(slopes)
+    return figures.rows(
+        ax, table=table, outcome="selection", level=level, axis="Probit coefficient"
+    )

@@ -1,6 +1,7 @@
 """The two fitted equations, and what they predict for a row and on average."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, Literal, get_args
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.special import ndtr
 
 from labkit.inference.uncertainty import Uncertainty
 from labkit.numerics.arrays import FloatArray
-from labkit.numerics.linear import side_by_side
+from labkit.numerics.factored import Matrix
 from labkit.numerics.normal import mills, normal_density
 from labkit.sample.recipe import Recipe
 from labkit.sample.sample import Sample
@@ -41,7 +42,7 @@ class Equations:
     def beta(self) -> FloatArray:
         return self.parameters[len(self.gamma) :][: 1 + len(self.outcome.design)]
 
-    @property
+    @cached_property
     def shares(self) -> tuple[FloatArray, FloatArray]:
         """Each row's weight in an average of E[Y], and in one of E[Y | S = 1]."""
         # Covariates that only the outcome's equation uses are known for the selected alone.
@@ -64,26 +65,28 @@ class Equations:
         if kind == "mills":
             return mills(index)
         terms, _ = self.correction_terms(index)
-        regressors = side_by_side(self.outcome.on_new_rows(data), terms)
-        return regressors @ self.parameters[len(self.gamma) :]
+        return (
+            self.outcome.on_new_rows(data) @ self.beta + terms @ self.parameters[-terms.shape[1] :]
+        )
 
-    def average_selection(self, w: FloatArray) -> FloatArray:
+    def average_selection(self, w: Matrix) -> FloatArray:
         """P(S = 1), had the fitted rows these regressors, and its gradient in the parameters."""
         everyone, index = self.sample.weights / self.sample.weights.sum(), w @ self.gamma
         others = np.zeros(len(self.parameters) - len(self.gamma))
         return np.hstack([everyone @ ndtr(index), (everyone * normal_density(index)) @ w, others])
 
-    def averages(self, w: FloatArray, x: FloatArray) -> dict[str, FloatArray]:
+    def averages(self, w: Matrix, x: Matrix) -> dict[str, FloatArray]:
         """P(S = 1), E[Y] and E[Y | S = 1] in the same way, each followed by its gradient."""
         offered, seen = self.shares
         terms, slopes = self.correction_terms(w @ self.gamma)
         theta = self.parameters[-terms.shape[1] :]
         no_gamma, no_theta = np.zeros(len(self.gamma)), np.zeros(len(theta))
-        conditional = seen @ (x @ self.beta + terms @ theta)
+        offered_x, seen_x = offered @ x, seen @ x
+        conditional = seen_x @ self.beta + seen @ terms @ theta
         return {
             "selection": self.average_selection(w),
-            "unconditional": np.hstack([offered @ x @ self.beta, no_gamma, offered @ x, no_theta]),
+            "unconditional": np.hstack([offered_x @ self.beta, no_gamma, offered_x, no_theta]),
             "conditional": np.hstack(
-                [conditional, (seen * (slopes @ theta)) @ w, seen @ x, seen @ terms]
+                [conditional, (seen * (slopes @ theta)) @ w, seen_x, seen @ terms]
             ),
         }

@@ -23,7 +23,7 @@ def corrections(series: Series, two_step: TwoStep) -> pd.DataFrame:
     A series cannot tell their level, so each is measured from its mean among the selected.
     """
     fit, k, weights = series.regression, series.design.shape[1], series.weights
-    polynomial = fit.design[:, k:] @ fit.coefficients[k:]
+    polynomial = series.polynomials.values(series.index) @ fit.coefficients[k:]
     parts = {
         "observed": polynomial + fit.residuals,
         "series": polynomial,

@@ -7,10 +7,12 @@ import numpy as np
 
 from labkit.errors import EstimationError, count, listing, plain_value
 from labkit.methods.heckman.two_step import TwoStep
+from labkit.numerics.arrays import FloatArray
 from labkit.numerics.distribution import mean
 from labkit.numerics.factored import Factored
 from labkit.numerics.linear import least_squares
 from labkit.plots.canvas import Plot
+from labkit.sample.design import Design
 from labkit.sample.recipe import Recipe
 from labkit.sample.roles import Column
 from labkit.sample.sample import Sample
@@ -52,6 +54,14 @@ def fit_selection(sample: Sample) -> tuple[Score, Recipe]:
             raise EstimationError(f"{error} {guess} {KEEP_IN_OUTCOME}") from None
         raise
     return score, Recipe.of(sample, score.regressors, sources)
+
+
+def fit_two_step(sample: Sample, score: Score) -> tuple[TwoStep, Design, FloatArray]:
+    """The second step, with its regressors and what takes its coefficients to their own units."""
+    regressors = sample.treatment() + sample.covariates
+    basis, _ = sample.basis(regressors.take(sample.selected), "outcome equation", sample.selected)
+    two_step = TwoStep(score.fit, sample.selected, basis.values, sample.outcome[sample.selected])
+    return two_step, regressors.keep(basis.kept), basis.transform
 
 
 class _Suspect(NamedTuple):

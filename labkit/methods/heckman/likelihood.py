@@ -7,19 +7,21 @@ switching regression has two, and no such rows.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import ClassVar, Self
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from labkit.methods.heckman.checks import may_have_another_maximum
+from labkit.methods.heckman.influence import Influence, Part
 from labkit.methods.heckman.maxima import Likelihood, Maximum
 from labkit.methods.heckman.seen_rows import SeenPoint, SeenRows
 from labkit.methods.heckman.two_step import TwoStep
 from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
 from labkit.numerics.distribution import mean
-from labkit.numerics.factored import Factored, Loaded, Matrix
-from labkit.numerics.linear import blocks, gram, least_squares, on_all_rows, take_rows
+from labkit.numerics.factored import Matrix
+from labkit.numerics.linear import gram, least_squares, take_rows
 from labkit.numerics.normal import log_normal_cdf, mills
 
 # A two-step rho starts no nearer to 1 than this.
@@ -32,55 +34,49 @@ class LinearPoint:
     def __init__(self, model: "LinearLikelihood", at: FloatArray) -> None:
         self.model, self.at = model, at
         *weights, self.weights_out = model.split_weights
+        index = model.selection @ at[model.gamma]
         self.parts = [
-            SeenPoint(data, own, at[places])
+            SeenPoint(data, own, index, at[places])
             for data, own, places in zip(model.equations, weights, model.places, strict=True)
         ]
-        self.k = model.outside.shape[1]
-        self.out = -(model.outside @ at[: self.k])
+        self.out = -index.take(model.unseen)
         self.ratio_out = mills(self.out)
         seen = sum(part.value for part in self.parts)
         self.value = float(seen + self.weights_out @ log_normal_cdf(self.out))
 
-    def gradient(self) -> FloatArray:
-        total = np.zeros(len(self.at))
-        total[: self.k] = -(self.weights_out * self.ratio_out) @ self.model.outside
-        for part, places in zip(self.parts, self.model.places, strict=True):
-            total[places] += part.gradient()
-        return total
+    def _in_index(self) -> FloatArray:
+        return self.model.together(*(part.in_index() for part in self.parts), -self.ratio_out)
 
-    def scores(self, loadings: FloatArray) -> Matrix:
+    def gradient(self) -> FloatArray:
+        in_gamma = (self.model.weights * self._in_index()) @ self.model.selection
+        return np.concatenate([in_gamma, *(part.gradient() for part in self.parts)])
+
+    def scores(self, loadings: FloatArray) -> Influence:
         model = self.model
-        if Factored in (type(model.outside), *(type(data.design) for data in model.equations)):
-            parts = [on_all_rows(model.outside * -self.ratio_out[:, None], model.unseen)]
-            parts += [on_all_rows(part.scores(slice(None)), part.data.rows) for part in self.parts]
-            places = np.concatenate([np.arange(self.k), *model.places])
-            return Loaded(Factored.side_by_side(*parts), loadings[places])
-        scores = np.empty((len(model.unseen), loadings.shape[1]))
-        scores[model.unseen] = (model.outside @ loadings[: self.k]) * -self.ratio_out[:, None]
+        total = Influence(Part(model.selection, self._in_index(), loadings[model.gamma]))
         for part, places in zip(self.parts, model.places, strict=True):
-            positions = np.flatnonzero(part.data.rows)
-            for rows in blocks(len(positions)):
-                scores[positions[rows]] = part.scores(rows) @ loadings[places]
-        return scores
+            total += part.scores(loadings[places])
+        return total
 
     @cached_property
     def information(self) -> FloatArray:
+        model, gamma = self.model, self.model.gamma
         total = np.zeros((len(self.at), len(self.at)))
-        bend = np.maximum(self.ratio_out * (self.ratio_out + self.out), 0.0)
-        total[: self.k, : self.k] = gram(self.model.outside, self.weights_out * bend)
-        for part, places in zip(self.parts, self.model.places, strict=True):
-            total[np.ix_(places, places)] += part.information()
+        bend_out = np.maximum(self.ratio_out * (self.ratio_out + self.out), 0.0)
+        bend = model.together(*(part.bend_in_index() for part in self.parts), bend_out)
+        total[gamma, gamma] = gram(model.selection, model.weights * bend)
+        for part, places in zip(self.parts, model.places, strict=True):
+            between, total[places, places] = part.information(model.selection)
+            total[gamma, places], total[places, gamma] = between, between.T
         return total
 
 
 @dataclass(frozen=True, kw_only=True)
 class LinearLikelihood(Likelihood[LinearPoint]):
-    """`outside` has the selection regressors of the `unseen` rows, which are in no equation."""
+    """`selection` has every row's regressors in the probit. A row is in one equation or none."""
 
+    selection: Matrix
     equations: Sequence[SeenRows]
-    unseen: BoolArray
-    outside: Matrix
     advice: ClassVar[str] = (
         "That is common without a strong instrument, or with errors far from normal. Try "
         'method="two-step".'
@@ -90,35 +86,47 @@ class LinearLikelihood(Likelihood[LinearPoint]):
     def around(cls, two_steps: Sequence[TwoStep]) -> tuple[Self, FloatArray]:
         """The likelihood of some two-steps that share a probit, and their estimates as a start."""
         probit = two_steps[0].probit
-        unseen = ~np.logical_or.reduce([two_step.selected for two_step in two_steps])
-        model = cls(
-            weights=probit.weights,
-            equations=[SeenRows.around(two_step) for two_step in two_steps],
-            unseen=unseen,
-            outside=take_rows(probit.design, unseen),
-        )
+        equations = [SeenRows.around(two_step) for two_step in two_steps]
+        model = cls(weights=probit.weights, selection=probit.design, equations=equations)
         start = np.zeros(model.correlations[-1] + 1)
-        start[: len(probit.coefficients)] = probit.coefficients
+        start[model.gamma] = probit.coefficients
         rhos = [two_step.parameters[-1] for two_step in two_steps]
         start[model.correlations] = np.arctanh(np.clip(rhos, -START_LIMIT, START_LIMIT))
         return model, start
 
     @cached_property
-    def split_weights(self) -> list[FloatArray]:
-        """Those of each equation's rows, and then those of the unseen."""
-        groups = [*(data.rows for data in self.equations), self.unseen]
-        return [self.weights.compress(rows) for rows in groups]
+    def unseen(self) -> IntArray:
+        return np.flatnonzero(~np.logical_or.reduce([data.rows for data in self.equations]))
+
+    @property
+    def _groups(self) -> list[IntArray]:
+        """Each equation's rows, and then the unseen."""
+        return [*(data.places for data in self.equations), self.unseen]
 
     @cached_property
-    def places(self) -> list[IntArray]:
-        """Where each equation finds gamma and its own free parameters."""
-        k, sizes = self.outside.shape[1], [len(data.centre) + 2 for data in self.equations]
-        own = np.split(k + np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
-        return [np.concatenate([np.arange(k), places]) for places in own]
+    def split_weights(self) -> list[FloatArray]:
+        return [self.weights.take(rows) for rows in self._groups]
+
+    def together(self, *values: FloatArray) -> FloatArray:
+        """The values of each equation's rows and of the unseen, in the order of the sample."""
+        whole = np.empty(len(self.weights))
+        for rows, own in zip(self._groups, values, strict=True):
+            whole[rows] = own
+        return whole
+
+    @property
+    def gamma(self) -> slice:
+        return slice(0, self.selection.shape[1])
+
+    @property
+    def places(self) -> list[slice]:
+        """Where each equation finds its own free parameters."""
+        sizes = [self.gamma.stop, *(len(data.centre) + 2 for data in self.equations)]
+        return [slice(first, last) for first, last in pairwise(accumulate(sizes))]
 
     @property
     def correlations(self) -> list[int]:
-        return [int(places[-1]) for places in self.places]
+        return [places.stop - 1 for places in self.places]
 
     @property
     def constant(self) -> float:
@@ -133,24 +141,23 @@ class LinearLikelihood(Likelihood[LinearPoint]):
     def parameters(self, at: FloatArray) -> FloatArray:
         """Gamma, then each equation's coefficients, mills, sigma and rho, as in a two-step."""
         own = [data.parameters(free) for data, free in self._own(at)]
-        return np.concatenate([at[: self.outside.shape[1]], *own])
+        return np.concatenate([at[self.gamma], *own])
 
     def jacobian(self, at: FloatArray) -> FloatArray:
         own = [data.jacobian(free) for data, free in self._own(at)]
-        return block_diag(np.eye(self.outside.shape[1]), *own)
+        return block_diag(np.eye(self.gamma.stop), *own)
 
     def take(self, rows: BoolArray) -> Self:
         return replace(
             self,
             weights=self.weights[rows],
             equations=[data.take(rows) for data in self.equations],
-            unseen=self.unseen[rows],
-            outside=take_rows(self.outside, rows[self.unseen]),
+            selection=take_rows(self.selection, rows),
         )
 
     def _own(self, at: FloatArray) -> list[tuple[SeenRows, FloatArray]]:
         pairs = zip(self.equations, self.places, strict=True)
-        return [(data, at[places[self.outside.shape[1] :]]) for data, places in pairs]
+        return [(data, at[places]) for data, places in pairs]
 
 
 def higher_maximum(fit: Maximum[LinearPoint]) -> Maximum[LinearPoint] | None:

@@ -1,6 +1,6 @@
 """Average marginal effects, for the user's variables rather than the columns made from them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
@@ -12,6 +12,7 @@ import pandas as pd
 from labkit.errors import InputError, plain_value
 from labkit.methods.heckman.equations import Equations
 from labkit.numerics.arrays import FloatArray
+from labkit.numerics.factored import Matrix
 from labkit.results.tidy import point_table
 from labkit.sample.recipe import Recipe
 from labkit.sample.roles import Column
@@ -19,12 +20,11 @@ from labkit.sample.roles import Column
 
 @dataclass(frozen=True)
 class _Move:
-    """A variable goes from `low` to `high`, or moves by that much if `shift`."""
+    """A variable goes from `low` to each of the labelled `highs`, or by so much if `shift`."""
 
-    label: str
     name: Column
     low: Any
-    high: Any
+    highs: Mapping[str, Any]
     shift: bool = False
 
 
@@ -44,19 +44,23 @@ def _effects(equations: Equations, moves: Iterable[_Move], level: float) -> pd.D
     changes: dict[str, list[FloatArray]] = {}
     labels = []
     for move in moves:
-        low, high = (_averages(equations, move, value) for value in (move.low, move.high))
-        distance = move.high - move.low if move.shift else 1
-        labels.append(move.label)
-        for kind in high:
-            changes.setdefault(kind, []).append((high[kind] - low[kind]) / distance)
+        w, x = (_regressors(recipe, move) for recipe in (equations.selection, equations.outcome))
+        before = equations.averages(w(move.low), x(move.low))
+        for label, high in move.highs.items():
+            labels.append(label)
+            distance = high - move.low if move.shift else 1
+            for kind, after in equations.averages(w(high), x(high)).items():
+                changes.setdefault(kind, []).append((after - before[kind]) / distance)
     if not labels:
         raise InputError("This model has no variable whose effect could be measured.")
-    stacked = np.vstack(list(changes.values()))
-    effects, gradient = stacked[:, 0], stacked[:, 1:]
-    covariance = gradient @ equations.uncertainty.covariance @ gradient.T
-    uncertainty = replace(equations.uncertainty, covariance=covariance, deviations=None)
-    keys = {"on": np.repeat(list(changes), len(labels)), "term": labels * len(changes)}
-    return point_table(keys, effects, uncertainty, level)
+    tables = []
+    for kind, rows in changes.items():
+        stacked = np.array(rows)
+        effects, gradient = stacked[:, 0], stacked[:, 1:]
+        covariance = gradient @ equations.uncertainty.covariance @ gradient.T
+        uncertainty = replace(equations.uncertainty, covariance=covariance, deviations=None)
+        tables.append(point_table({"on": kind, "term": labels}, effects, uncertainty, level))
+    return pd.concat(tables, ignore_index=True)
 
 
 def _moves(equations: Equations) -> Iterator[_Move]:
@@ -64,7 +68,7 @@ def _moves(equations: Equations) -> Iterator[_Move]:
     sample, roles = equations.sample, equations.sample.roles
     if equations.outcome.has_treatment:
         high, low = roles.contrast or (1, 0)
-        yield _Move(str(roles.treatment), roles.treatment, low, high)
+        yield _Move(roles.treatment, low, {str(roles.treatment): high})
     columns = {name: column for part in sample.variables for name, column in part.columns.items()}
     terms = (*equations.selection.design.terms, *equations.outcome.design.terms)
     for name, column in columns.items():
@@ -73,32 +77,24 @@ def _moves(equations: Equations) -> Iterator[_Move]:
         spellings = (f"C({name})", f"C({name},", f"C(`{name}`")
         if column.dtype == "category" or any(s in term for s in spellings for term in terms):
             base, *others = column.astype("category").cat.categories
-            for level in others:
-                yield _Move(f"{name}[T.{plain_value(level)}]", name, base, level)
+            yield _Move(name, base, {f"{name}[T.{plain_value(level)}]": level for level in others})
         elif column.isin([0, 1]).all():
-            yield _Move(str(name), name, 0.0, 1.0)
+            yield _Move(name, 0.0, {str(name): 1.0})
         else:
             step = 1e-5 * (column.std() or 1.0)
-            yield _Move(str(name), name, -step, step, shift=True)
+            yield _Move(name, -step, {str(name): step}, shift=True)
 
 
-def _averages(equations: Equations, move: _Move, value: Any) -> dict[str, FloatArray]:
-    w, x = (_regressors(recipe, move, value) for recipe in (equations.selection, equations.outcome))
-    return equations.averages(w, x)
-
-
-def _regressors(recipe: Recipe, move: _Move, value: Any) -> FloatArray:
-    """One equation's regressors at one end of a move."""
-    matrix = recipe.with_change(move.name, partial(_moved, move=move, value=value))
+def _regressors(recipe: Recipe, move: _Move) -> Callable[[Any], Matrix]:
+    """What gives one equation's regressors at an end of a move."""
     if recipe.has_treatment and move.name == recipe.roles.treatment:
-        matrix[:, 1 + recipe.design.names.index(move.label)] = value == move.high
-    return matrix
-
-
-def _moved(column: pd.Series, move: _Move, value: Any) -> pd.Series:
+        return lambda value: recipe.with_treatment(value != move.low)
     if move.shift:
-        # Kept inside the observed range, beyond which a spline is undefined.
-        reach = move.high
-        return column.clip(column.min() + 2 * reach, column.max() - 2 * reach) + value
-    filled = str(plain_value(value)) if column.dtype == "category" else float(value)
-    return pd.Series([filled] * len(column), dtype=column.dtype, name=column.name)
+        return lambda step: recipe.with_change(move.name, partial(_shifted, step=step))
+    return recipe.in_each_category(move.name)
+
+
+def _shifted(column: pd.Series, step: float) -> pd.Series:
+    # Kept inside the observed range, beyond which a spline is undefined.
+    margin = 2 * abs(step)
+    return column.clip(column.min() + margin, column.max() - margin) + step

@@ -8,9 +8,11 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 import numpy as np
 
 from labkit.errors import EstimationError
+from labkit.methods.heckman.influence import Influence
 from labkit.methods.heckman.newton import TOLERANCE, Point, maximise
 from labkit.numerics.arrays import BoolArray, FloatArray
-from labkit.numerics.linear import invert
+from labkit.numerics.linear import invert, solve
+from labkit.numerics.sparse_systems import compact
 
 P = TypeVar("P", bound=Point)
 
@@ -135,11 +137,12 @@ class Maximum(Generic[P]):
     def log_likelihood(self) -> float:
         return float(self.point.value + self.likelihood.constant)
 
-    def influence(self) -> FloatArray:
-        jacobian = self.likelihood.jacobian(self.point.at)
-        return self.point.scores(invert(self.point.information) @ jacobian.T)
+    def influence(self, jacobian: FloatArray) -> Influence:
+        """That of some statistics (columns), from their derivatives in the parameters (rows)."""
+        in_free = compact(self.likelihood.jacobian(self.point.at)).T @ jacobian
+        return self.point.scores(solve(self.point.information, in_free))
 
     def covariance(self) -> FloatArray:
         """From the observed information, for equal weights."""
-        jacobian = self.likelihood.jacobian(self.point.at)
+        jacobian = compact(self.likelihood.jacobian(self.point.at))
         return jacobian @ invert(self.point.information) @ jacobian.T

@@ -5,6 +5,7 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
+from labkit.methods.heckman.influence import Influence
 from labkit.numerics.arrays import FloatArray
 from labkit.numerics.linear import quick_inverse
 from labkit.numerics.sparse_systems import sparse_solver
@@ -24,7 +25,7 @@ class Point(Protocol):
 
     def gradient(self) -> FloatArray: ...
 
-    def scores(self, loadings: FloatArray) -> FloatArray:
+    def scores(self, loadings: FloatArray) -> Influence:
         """Each row's own gradient, times a matrix."""
 
     @property

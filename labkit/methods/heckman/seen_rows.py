@@ -10,23 +10,24 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import block_diag
 
+from labkit.methods.heckman.influence import Influence, Part
 from labkit.methods.heckman.two_step import TwoStep
-from labkit.numerics.arrays import BoolArray, FloatArray
+from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
 from labkit.numerics.factored import Matrix
-from labkit.numerics.linear import gram, side_by_side, take_rows
+from labkit.numerics.linear import cross_among, gram, on_all_rows, side_by_side, take_rows
 from labkit.numerics.normal import log_normal_cdf, mills
 
 
 @dataclass(frozen=True, kw_only=True)
 class SeenRows:
-    """The `rows` that share an outcome equation, with the regressors of both equations.
+    """The `rows` that share an outcome equation, with its regressors and a two-step's `signs`.
 
     `outcome` is a residual from the coefficients in `centre`, in units of `scale`. The free
     parameters are then all near zero, whatever the outcome's units.
     """
 
     rows: BoolArray
-    selection: Matrix
+    signs: FloatArray
     design: Matrix
     outcome: FloatArray
     centre: FloatArray
@@ -37,19 +38,23 @@ class SeenRows:
         beta, sigma = two_step.regression.coefficients[:-1], two_step.parameters[-2]
         return cls(
             rows=two_step.selected,
-            selection=take_rows(two_step.probit.design, two_step.selected),
+            signs=two_step.signs,
             design=two_step.design,
             outcome=(two_step.outcome - two_step.design @ beta) / sigma,
             centre=beta,
             scale=sigma,
         )
 
+    @cached_property
+    def places(self) -> IntArray:
+        return np.flatnonzero(self.rows)
+
     def take(self, rows: BoolArray) -> "SeenRows":
         own = rows[self.rows]
         return replace(
             self,
             rows=self.rows[rows],
-            selection=take_rows(self.selection, own),
+            signs=self.signs[own],
             design=take_rows(self.design, own),
             outcome=self.outcome[own],
         )
@@ -66,67 +71,81 @@ class SeenRows:
 
 
 class SeenPoint:
-    """Those rows' likelihood and its derivatives at one (gamma, beta, log sigma, atanh rho)."""
+    """Those rows' likelihood and its derivatives at their own (beta, log sigma, atanh rho).
 
-    def __init__(self, data: SeenRows, weights: FloatArray, at: FloatArray) -> None:
+    The selection `index` is given for the whole sample.
+    """
+
+    def __init__(
+        self, data: SeenRows, weights: FloatArray, index: FloatArray, at: FloatArray
+    ) -> None:
         self.data, self.weights = data, weights
-        gamma, beta = np.split(at[:-2], [data.selection.shape[1]])
         self.sigma, self.cosh, self.sinh = np.exp(at[-2]), np.cosh(at[-1]), np.sinh(at[-1])
-        self.a = data.selection @ gamma
-        self.u = (data.outcome - data.design @ beta) / self.sigma
+        self.a = data.signs * index.take(data.places)
+        self.u = (data.outcome - data.design @ at[:-2]) / self.sigma
         self.m = self.a * self.cosh + self.u * self.sinh
         self.ratio = mills(self.m)
         self.value = weights @ (log_normal_cdf(self.m) - 0.5 * self.u**2 - at[-2])
 
-    @cached_property
+    @property
     def _pull(self) -> FloatArray:
         """Minus the derivative of a row's log likelihood in u."""
         return self.u - self.ratio * self.sinh
 
-    @cached_property
+    @property
     def _m_in_t(self) -> FloatArray:
         return self.a * self.sinh + self.u * self.cosh
 
+    @cached_property
+    def _bend(self) -> FloatArray:
+        """Minus the second derivative of log Phi(m)."""
+        return np.maximum(self.ratio * (self.ratio + self.m), 0.0)
+
+    def in_index(self) -> FloatArray:
+        """The derivative of each row's log likelihood in its selection index."""
+        return self.cosh * self.data.signs * self.ratio
+
+    def bend_in_index(self) -> FloatArray:
+        """Minus the second derivative."""
+        return self.cosh**2 * self._bend
+
     def gradient(self) -> FloatArray:
-        w = self.weights
-        return np.hstack(
-            [
-                self.cosh * ((w * self.ratio) @ self.data.selection),
-                (w * self._pull) @ self.data.design / self.sigma,
-                w @ (self.u * self._pull - 1),
-                w @ (self.ratio * self._m_in_t),
-            ]
+        w, pull = self.weights, self._pull
+        in_beta = (w * pull) @ self.data.design / self.sigma
+        return np.hstack([in_beta, w @ (self.u * pull - 1), w @ (self.ratio * self._m_in_t)])
+
+    def scores(self, loadings: FloatArray) -> Influence:
+        """Each row's own gradient, times a matrix."""
+        data, pull = self.data, self._pull
+        in_errors = side_by_side(self.u * pull - 1, self.ratio * self._m_in_t)
+        return Influence(
+            Part(data.design, pull / self.sigma, loadings[:-2], data.rows),
+            Part(in_errors, None, loadings[-2:], data.rows),
         )
 
-    def scores(self, rows: slice) -> Matrix:
-        """Some rows' own gradients."""
-        return side_by_side(
-            self.data.selection[rows] * (self.cosh * self.ratio[rows])[:, None],
-            self.data.design[rows] * (self._pull[rows] / self.sigma)[:, None],
-            self.u[rows] * self._pull[rows] - 1,
-            self.ratio[rows] * self._m_in_t[rows],
-        )
-
-    def information(self) -> FloatArray:
-        """Minus the Hessian."""
-        data, w, k = self.data, self.weights, self.data.selection.shape[1]
-        bend = np.maximum(self.ratio * (self.ratio + self.m), 0.0)
+    def information(self, selection: Matrix) -> tuple[FloatArray, FloatArray]:
+        """Minus the Hessian: between gamma (rows) and the own parameters, and among those."""
+        data, w = self.data, self.weights
         # The slopes of u and m are these columns, times factors that are the same in every row.
-        columns = (data.selection, data.design, self.u, self._m_in_t)
+        columns = (data.design, self.u, self._m_in_t)
         in_u = np.append(np.full(data.design.shape[1], -1 / self.sigma), -1.0)
-        in_m = np.concatenate([np.full(k, self.cosh), self.sinh * in_u, [1.0]])
-        total = gram(columns, w * bend) * np.outer(in_m, in_m)
-        total[k:-1, k:-1] += gram((data.design, self.u), w) * np.outer(in_u, in_u)
+        in_m = np.append(self.sinh * in_u, 1.0)
+        between = cross_among(selection, data.rows, data.signs * w * self._bend, *columns)
+        between *= self.cosh * in_m
+        own = gram(columns, w * self._bend) * np.outer(in_m, in_m)
+        own[:-1, :-1] += gram((data.design, self.u), w) * np.outer(in_u, in_u)
 
         def through_u(values: FloatArray) -> FloatArray:
             return in_u * np.append(values @ data.design, values @ self.u)
 
         # The second derivatives of u and m fill only the rows and columns of the last two.
-        edges = np.zeros((2, len(total)))
-        edges[0, k:-1] = -through_u(w * self._pull)
-        edges[1, :k] = -self.sinh * (w * self.ratio) @ data.selection
-        edges[1, k:] = [*(-self.cosh * through_u(w * self.ratio)), -(w * self.ratio) @ self.m]
+        ratio = w * self.ratio
+        spread = on_all_rows((data.signs * ratio)[:, None], data.rows)[:, 0]
+        between[:, -1] -= self.sinh * (spread @ selection)
+        edges = np.zeros((2, len(own)))
+        edges[0, :-1] = -through_u(w * self._pull)
+        edges[1] = np.append(-self.cosh * through_u(ratio), -ratio @ self.m)
         edges[[0, 1], [-2, -1]] /= 2
-        total[-2:] += edges
-        total[:, -2:] += edges.T
-        return total
+        own[-2:] += edges
+        own[:, -2:] += edges.T
+        return between, own

@@ -16,6 +16,7 @@ from labkit.methods.heckman.equations import Equations
 from labkit.methods.heckman.identification import (
     KEEP_IN_OUTCOME,
     fit_selection,
+    fit_two_step,
     judge_identification,
 )
 from labkit.methods.heckman.likelihood import LinearLikelihood, log_likelihood_without_correlation
@@ -219,7 +220,7 @@ def heckman(
         fit,
         workers_only=only_in_outcome,
         otherwise=KEEP_IN_OUTCOME,
-        coded=method != "series",
+        coded=True,
         counted=method != "series",
     )
 
@@ -227,21 +228,14 @@ def heckman(
 def _fit(sample: Sample, method: str, options: ErrorOptions) -> HeckmanResult:
     cannot_be_normal = specification.warn_of_outcome(sample)
     score, selection = fit_selection(sample)
-    regressors = sample.treatment() + sample.covariates
-    basis, among_selected = sample.basis(
-        regressors.take(sample.selected), "outcome equation", sample.selected
-    )
-    regressors = regressors.keep(basis.kept)
-    two_step = TwoStep(score.fit, sample.selected, basis.values, sample.outcome[sample.selected])
+    two_step, regressors, to_raw = fit_two_step(sample, score)
     diagnostics, plots = judge_identification(sample, score, two_step)
     fit: TwoStep | Maximum = two_step
     if method == "ml":
         likelihood, start = LinearLikelihood.around([two_step])
         fit = likelihood.climb(start)
 
-    units = coefficients.raw_units(
-        sample, score, among_selected, block_diag(basis.transform, np.eye(3))
-    )
+    units = coefficients.raw_units(sample, score, regressors, block_diag(to_raw, np.eye(3)))
     values, uncertainty = units.transform @ fit.parameters, options.uncertainty(sample, fit, units)
     keys = coefficients.keys(
         selection=score.names,
@@ -262,7 +256,7 @@ def _fit(sample: Sample, method: str, options: ErrorOptions) -> HeckmanResult:
     headline = sample.treatment().names or regressors.names
     errors = uncertainty.std_errors[len(score.names) :]
     slopes = [
-        specification.Slope(name, loadings=basis.transform[row], std_error=errors[row])
+        specification.Slope(name, loadings=to_raw[row], std_error=errors[row])
         for row, name in enumerate(headline[:_WATCHED], 1)
     ]
     if not cannot_be_normal:

@@ -9,16 +9,19 @@ from numpy.polynomial.polynomial import polyder, polyvander
 from pandas.util import hash_array
 
 from labkit.errors import EstimationError
-from labkit.inference.influence import ByRows
+from labkit.methods.heckman.influence import Influence, Part
 from labkit.numerics.arrays import BoolArray, FloatArray
 from labkit.numerics.binary import BinaryFit
+from labkit.numerics.factored import Matrix
 from labkit.numerics.linear import (
+    Beside,
     LeastSquares,
-    blocks,
+    cross_among,
     gram,
     independent,
     least_squares,
-    places_among,
+    on_all_rows,
+    quadratic_forms,
     side_by_side,
     whiten,
 )
@@ -40,7 +43,7 @@ class Polynomials:
     coefficients: FloatArray
 
     @classmethod
-    def beside(cls, design: FloatArray, index: FloatArray, most: int) -> "Polynomials":
+    def beside(cls, design: Matrix, index: FloatArray, most: int) -> "Polynomials":
         """As many, up to `most`, as add something to a design and leave it a residual."""
         chance = normal_cdf(index)
         most = min(most, len(index) - design.shape[1] - 1)
@@ -76,7 +79,7 @@ class Series:
 
     probit: BinaryFit
     selected: BoolArray
-    design: FloatArray
+    design: Matrix
     outcome: FloatArray
     polynomials: Polynomials
 
@@ -93,7 +96,7 @@ class Series:
 
     @cached_property
     def regression(self) -> LeastSquares:
-        regressors = side_by_side(self.design, self.polynomials.values(self.index))
+        regressors = Beside((self.design, self.polynomials.values(self.index)))
         return least_squares(regressors, self.outcome, self.weights)
 
     @property
@@ -101,29 +104,23 @@ class Series:
         """The selection coefficients, the outcome coefficients, then those of the polynomials."""
         return np.concatenate([self.probit.coefficients, self.regression.coefficients])
 
-    def influence(self) -> ByRows:
-        """The influence of every parameter, allowing for the first step."""
-        fit, own = self.regression, slice(self.design.shape[1], None)
-        slopes, places = self.polynomials.slopes(self.index), np.flatnonzero(self.selected)
+    def influence(self, jacobian: FloatArray) -> Influence:
+        """That of some statistics (columns), from their derivatives in the parameters (rows)."""
+        fit, probit, seen = self.regression, self.probit, self.selected
+        (design, powers), slopes = fit.design, self.polynomials.slopes(self.index)
+        k, own = len(probit.coefficients), design.shape[1]
         # The normal equations' derivatives in gamma. A row's index moves its regressors, and so
         # its residual too.
-        in_gamma = np.zeros((len(self.probit.coefficients), len(fit.coefficients)))
-        for rows in blocks(len(places)):
-            in_index = -fit.design[rows] * (slopes[rows] @ fit.coefficients[own])[:, None]
-            in_index[:, own] += slopes[rows] * fit.residuals[rows, None]
-            in_gamma += (self.probit.design[places[rows]].T * self.weights[rows]) @ in_index
-        k = len(in_gamma)
-        probit, among_selected = self.probit, places_among(self.selected)
-        loadings = probit.bread @ np.hstack([np.eye(k), in_gamma @ fit.bread])
-
-        def of_rows(rows: slice) -> FloatArray:
-            influence = probit.design[rows] @ loadings * probit.residual[rows, None]
-            seen = among_selected(rows)
-            direct = fit.design[seen] @ fit.bread * fit.residuals[seen, None]
-            influence[self.selected[rows], k:] += direct
-            return influence
-
-        return of_rows
+        of_residual = -self.weights * (slopes @ fit.coefficients[own:])
+        in_gamma = cross_among(probit.design, seen, of_residual, design, powers)
+        of_regressors = slopes * (self.weights * fit.residuals)[:, None]
+        in_gamma[:, own:] += probit.design.T @ on_all_rows(of_regressors, seen)
+        second = fit.bread @ jacobian[k:]
+        return Influence(
+            Part(probit.design, probit.residual, probit.bread @ (jacobian[:k] + in_gamma @ second)),
+            Part(design, fit.residuals, second[:own], seen),
+            Part(powers, fit.residuals, second[own:], seen),
+        )
 
     def cross_validated(self) -> "Series":
         """The fit of the degree, up to this one's, that best predicts a row that is left out.
@@ -132,17 +129,21 @@ class Series:
         """
         copies = pd.factorize(hash_array(self.index.round(9)) + 3 * hash_array(self.outcome))[0]
         left_out = np.bincount(copies, self.weights)[copies]
-        # On orthonormal columns, each further power only adds to the fit and to the leverage.
-        design, k = self.regression.design, self.design.shape[1]
-        to_orthonormal = np.linalg.inv(np.linalg.cholesky(gram(design, self.weights))).T
-        coefficients = (self.weights * self.outcome) @ design @ to_orthonormal
+        design, weights = self.design, self.weights
+        plain = least_squares(design, self.outcome, weights)
+        residuals, leverage = plain.residuals, quadratic_forms(design, plain.bread)
+        # Once the polynomials are orthonormal to the design and to each other, each further one
+        # only adds to the fit and to the leverage.
+        powers = self.polynomials.values(self.index)
+        powers -= design @ (plain.bread @ (design.T @ (powers * weights[:, None])))
+        to_orthonormal = np.linalg.inv(np.linalg.cholesky(gram(powers, weights)))
         errors = np.zeros(self.polynomials.degree)
-        for rows in blocks(len(design)):
-            columns = design[rows] @ to_orthonormal
-            residuals = self.outcome[rows, None] - np.cumsum(columns * coefficients, axis=1)[:, k:]
-            leverage = left_out[rows, None] * np.cumsum(columns**2, axis=1)[:, k:]
+        for place, loadings in enumerate(to_orthonormal):
+            column = powers @ loadings
+            residuals = residuals - column * ((weights * column) @ residuals)
+            leverage += column**2
             # A row that is alone in its category has a leverage of one, and no residual.
-            errors += self.weights[rows] @ (residuals / np.maximum(1 - leverage, 1e-4)) ** 2
+            errors[place] = weights @ (residuals / np.maximum(1 - left_out * leverage, 1e-4)) ** 2
         lowest = min(LOWEST, len(errors))
         degree = lowest + int(errors[lowest - 1 :].argmin())
         return replace(self, polynomials=self.polynomials.up_to(degree))

@@ -10,7 +10,12 @@ from scipy.linalg import block_diag
 from labkit.errors import EstimationError, InputError
 from labkit.methods.heckman import coefficients, figures, series
 from labkit.methods.heckman.equations import Equations
-from labkit.methods.heckman.identification import excluded, fit_selection, judge_identification
+from labkit.methods.heckman.identification import (
+    excluded,
+    fit_selection,
+    fit_two_step,
+    judge_identification,
+)
 from labkit.methods.heckman.result import HeckmanResult
 from labkit.methods.heckman.series import Polynomials, Series
 from labkit.methods.heckman.standard_errors import ErrorOptions, wald_p_value
@@ -52,23 +57,18 @@ class SeriesEquations(Equations):
 def fit_series(sample: Sample, degree: int | None, options: ErrorOptions) -> HeckmanResult:
     """A probit, and then a regression with a polynomial in the chance of selection."""
     score, selection = fit_selection(sample)
-    regressors = sample.treatment() + sample.covariates
-    basis, among_selected = sample.basis(regressors.take(sample.selected), "outcome equation")
-    regressors = regressors.keep(basis.kept)
+    two_step, regressors, to_raw = fit_two_step(sample, score)
     if not regressors or not excluded(sample, score):
         raise InputError(
             'method="series" estimates only slopes, and only with an instrument. It needs '
             + ("instruments that move selection." if regressors else "a treatment or covariates.")
         )
-    two_step = TwoStep(score.fit, sample.selected, basis.values, sample.outcome[sample.selected])
     diagnostics, plots = judge_identification(sample, score, two_step)
     fit = _series(two_step, degree)
     _warn_of_few_values(sample, fit)
 
     degree = fit.polynomials.degree
-    units = coefficients.raw_units(
-        sample, score, among_selected, block_diag(basis.transform, np.eye(degree))
-    )
+    units = coefficients.raw_units(sample, score, regressors, block_diag(to_raw, np.eye(degree)))
     values = units.transform @ fit.parameters
     uncertainty = options.robust_uncertainty(sample, fit, units)
     # The intercept and the polynomial serve `predict`, and mean nothing on their own.

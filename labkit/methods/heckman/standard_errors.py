@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
-from scipy import sparse
 from scipy.special import chdtrc, fdtrc
 
 from labkit.errors import InputError
@@ -13,9 +12,11 @@ from labkit.inference.influence import wald_test
 from labkit.inference.options import Inference
 from labkit.inference.uncertainty import Uncertainty, quantify
 from labkit.inference.units import check_units
+from labkit.methods.heckman.influence import Influence
 from labkit.methods.heckman.maxima import Maximum
 from labkit.numerics.arrays import BoolArray, FloatArray
-from labkit.numerics.factored import Loaded, Matrix
+from labkit.numerics.factored import Matrix
+from labkit.numerics.sparse_systems import compact
 from labkit.sample import arguments
 from labkit.sample.sample import Sample
 
@@ -28,7 +29,8 @@ class Fit(Protocol):
 
     def refit(self, weights: FloatArray) -> "Fit": ...
 
-    def influence(self) -> Matrix: ...
+    def influence(self, jacobian: FloatArray) -> Influence:
+        """That of some statistics (columns), from their derivatives in the parameters (rows)."""
 
 
 class ModelFit(Fit, Protocol):
@@ -46,12 +48,6 @@ class RawUnits:
 
     transform: FloatArray
     informed: Callable[[FloatArray], BoolArray]
-
-    @property
-    def matrix(self) -> Matrix:
-        """The transform, for products. With many levels it is large, and nearly diagonal."""
-        few_entries = 20 * np.count_nonzero(self.transform) < self.transform.size
-        return sparse.csr_array(self.transform) if few_entries else self.transform
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,23 +78,19 @@ class ErrorOptions:
         """By the model's own formula where that applies, and otherwise robust."""
         if not self.model_errors(sample):
             return self.robust_uncertainty(sample, fit, units)
-        to_raw = units.matrix
+        to_raw = compact(units.transform)
         covariance = to_raw @ fit.covariance() @ to_raw.T
         return Uncertainty(covariance, "analytic", degrees=check_units(sample))
 
     def robust_uncertainty(self, sample: Sample, fit: Fit, units: RawUnits) -> Uncertainty:
         """By a sandwich, or by resampling."""
-        to_raw = units.matrix
+        to_raw = compact(units.transform)
 
         def statistic(weights: FloatArray) -> FloatArray:
             return np.where(units.informed(weights), to_raw @ fit.refit(weights).parameters, np.nan)
 
         def influence() -> Matrix:
-            on_bases = fit.influence()
-            if isinstance(on_bases, Loaded):
-                return on_bases @ to_raw.T
-            of_rows = on_bases if callable(on_bases) else on_bases.__getitem__
-            return lambda rows: of_rows(rows) @ to_raw.T
+            return fit.influence(units.transform.T).of_every_level()
 
         found = quantify(sample, self.inference, len(units.transform), statistic, influence)
         if self.variance == "robust" and sample.roles.sampling.simple:

@@ -4,27 +4,33 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import block_diag
 
+from labkit.methods.heckman.influence import Influence, Part
 from labkit.numerics.arrays import BoolArray, FloatArray
 from labkit.numerics.binary import BinaryFit
 from labkit.numerics.distribution import mean
-from labkit.numerics.factored import Factored, Loaded, Matrix
+from labkit.numerics.factored import Matrix
 from labkit.numerics.linear import (
+    Beside,
     LeastSquares,
-    cross,
+    blocks,
+    cross_among,
     gram,
     least_squares,
     on_all_rows,
     side_by_side,
-    take_rows,
 )
 from labkit.numerics.normal import mills
+from labkit.numerics.sparse_systems import compact
 
 
 @dataclass(frozen=True)
 class TwoStep:
-    """A fit on bases. `design` and `outcome` hold the selected rows only."""
+    """A fit on bases. `design` and `outcome` hold the selected rows only.
+
+    A switching model also selects rows whose response in the probit is 0. It turns the sign of
+    their `design` and `outcome`, and their index is turned here.
+    """
 
     probit: BinaryFit
     selected: BoolArray
@@ -40,12 +46,12 @@ class TwoStep:
 
     @property
     def signs(self) -> FloatArray:
-        """The intercept's column: ones, but for the rows that a switching model has mirrored."""
-        return self.design[:, 0]
+        """Ones, but for the rows whose sign is turned."""
+        return self.probit.signs.compress(self.selected)
 
     @cached_property
     def index(self) -> FloatArray:
-        return self.probit.index.compress(self.selected)
+        return self.signs * self.probit.index.compress(self.selected)
 
     @cached_property
     def ratio(self) -> FloatArray:
@@ -58,7 +64,8 @@ class TwoStep:
 
     @cached_property
     def regression(self) -> LeastSquares:
-        return least_squares(side_by_side(self.design, self.ratio), self.outcome, self._weights)
+        regressors = Beside((self.design, self.ratio[:, None]))
+        return least_squares(regressors, self.outcome, self._weights)
 
     @cached_property
     def parameters(self) -> FloatArray:
@@ -77,58 +84,41 @@ class TwoStep:
 
     @cached_property
     def _cross(self) -> FloatArray:
-        """The regressors (rows) times those of the probit (columns), weighted by delta."""
-        selection = take_rows(self.probit.design, self.selected)
-        return cross(self.regression.design, self._weights * self._delta, selection)
+        """The probit's regressors (rows) times the regression's (columns), weighted by delta."""
+        weights = self._weights * self._delta * self.signs
+        return cross_among(self.probit.design, self.selected, weights, *self.regression.design)
 
-    def influence(self, *, errors_only: bool = False) -> Matrix:
-        """The influence of every parameter, or of the last three, allowing for the first step.
+    def influence(self, jacobian: FloatArray) -> Influence:
+        """That of some statistics (columns), from their derivatives in the parameters (rows).
 
-        It is a combination of each row's part in three sets of equations: the probit's, the
-        regression's, and that for sigma squared. With a factor of many levels it is left as one.
+        A row has a part in three sets of equations: the probit's, the regression's, and that for
+        sigma squared. The last two also depend on the probit, through each selected row's index.
         """
-        fit, probit, (slope, sigma) = self.regression, self.probit, self.parameters[-3:-1]
-        of_variance = (fit.residuals**2 + slope**2 * self._delta - sigma**2) / self._weights.sum()
-        loadings = self._loadings(errors_only)
-        if not errors_only and Factored in (type(probit.design), type(fit.design)):
-            seen = side_by_side(fit.design * fit.residuals[:, None], of_variance)
-            parts = (probit.design * probit.residual[:, None], on_all_rows(seen, self.selected))
-            return Loaded(Factored.side_by_side(*parts), loadings)
-        first, second, third = np.split(loadings, [len(probit.coefficients), -1])
-        influence = probit.design @ first
-        influence *= probit.residual[:, None]
-        # The probit's own coefficients owe nothing to the second step.
-        own = slice(0 if errors_only else len(first), None)
-        seen = (fit.design @ second[:, own]) * fit.residuals[:, None]
-        seen += of_variance[:, None] * third[:, own]
-        influence[np.flatnonzero(self.selected), own] += seen
-        return influence
+        fit, probit, delta, ratio = self.regression, self.probit, self._delta, self.ratio
+        (slope, sigma, rho), mass = self.parameters[-3:], self._weights.sum()
+        k, share = len(probit.coefficients), self._weights / mass
+        # Rho is slope / sigma, and sigma squared is the mean of residual^2 + slope^2 delta.
+        to_variance = (jacobian[-2] - rho / sigma * jacobian[-1]) / (2 * sigma)
+        to_coefficients = jacobian[k:-2].copy()
+        to_coefficients[-1] += jacobian[-1] / sigma + 2 * slope * (share @ delta) * to_variance
+        second = fit.bread @ to_coefficients
 
-    def _loadings(self, errors_only: bool) -> FloatArray:
-        """How each of those equations (rows) moves each parameter (columns)."""
-        fit, delta, ratio, probit = self.regression, self._delta, self.ratio, self.probit
-        slope, sigma, rho = self.parameters[-3:]
-        share = self._weights / self._weights.sum()
-        bread = fit.bread[:, -1:] if errors_only else fit.bread
-        # The regression's coefficients, and sigma squared with the Mills slope held fixed: their
-        # derivatives in the probit's coefficients, which move each selected row's index.
         delta_slope = ratio * (1 - delta) - delta * (ratio + self.index)
         in_index = side_by_side(
-            self._weights * delta * fit.residuals,
-            share * (2 * slope * delta * fit.residuals + slope**2 * delta_slope),
+            self.signs * self._weights * delta * fit.residuals,
+            self.signs * share * (2 * slope * delta * fit.residuals + slope**2 * delta_slope),
         )
-        of_residuals, of_variance = (probit.design.T @ on_all_rows(in_index, self.selected)).T
-        of_coefficients = slope * self._cross.T @ bread - np.outer(of_residuals, bread[-1])
-        through_probit = probit.bread @ np.column_stack([of_coefficients, of_variance])
-        second = np.vstack([through_probit, block_diag(bread, 1.0)])
+        in_gamma = probit.design.T @ on_all_rows(in_index, self.selected)
+        to_gamma = jacobian[:k] + slope * (compact(self._cross) @ second)
+        to_gamma += in_gamma @ np.array([-second[-1], to_variance])
 
-        of_slope = second[:, -2]
-        of_sigma = (second[:, -1] + 2 * slope * (share @ delta) * of_slope) / (2 * sigma)
-        errors = (of_sigma, (of_slope - rho * of_sigma) / sigma)
-        if errors_only:
-            return np.column_stack([of_slope, *errors])
-        first = np.vstack([probit.bread, np.zeros((len(bread) + 1, len(probit.bread)))])
-        return np.column_stack([first, second[:, :-1], *errors])
+        of_variance = (fit.residuals**2 + slope**2 * delta - sigma**2) / mass
+        others = side_by_side(ratio * fit.residuals, of_variance)
+        return Influence(
+            Part(probit.design, probit.residual, probit.bread @ to_gamma),
+            Part(self.design, fit.residuals, second[:-1], self.selected),
+            Part(others, None, np.array([second[-1], to_variance]), self.selected),
+        )
 
     def covariance(self) -> FloatArray:
         """The covariance under the model, for equal weights, with Greene's (1981) correction.
@@ -137,13 +127,22 @@ class TwoStep:
         with the coefficients through the slope of the Mills ratio.
         """
         fit, first, slope = self.regression, self.probit.bread, self.parameters[-3]
-        carried = slope * fit.bread @ self._cross
-        second = fit.bread @ gram(fit.design, self._weights * self.variance) @ fit.bread
-        both = carried @ first
-        greene = np.block([[first, both.T], [both, second + both @ carried.T]])
+        carried = slope * compact(self._cross).T
+        spread = compact(gram(fit.design, self._weights * self.variance))
+        both = fit.bread @ (carried @ first)
+        second = fit.bread @ (spread @ fit.bread + carried @ both.T)
 
-        influence = self.influence(errors_only=True)
-        errors = gram(influence, self.probit.weights)
+        size = len(self.parameters)
+        influence, weights = self.influence(np.eye(size, 3, 3 - size)), self.probit.weights
+        errors = np.sum([gram(influence(run), weights[run]) for run in blocks(len(weights))], 0)
         # Keeping their correlations with the slope keeps the whole matrix a covariance.
-        between = np.outer(greene[-1], errors[0, 1:]) / np.sqrt(greene[-1, -1] * errors[0, 0])
-        return np.block([[greene, between], [between.T, errors[1:, 1:]]])
+        correlations = errors[0, 1:] / np.sqrt(second[-1, -1] * errors[0, 0])
+        with_first = np.outer(both[-1], correlations)
+        with_second = np.outer(second[-1], correlations)
+        return np.block(
+            [
+                [first, both.T, with_first],
+                [both, second, with_second],
+                [with_first.T, with_second.T, errors[1:, 1:]],
+            ]
+        )

@@ -6,34 +6,32 @@ coefficients. So the adjusted gap is split as any other, and `selection` is what
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from labkit.inference.influence import ByRows
-from labkit.methods.oaxaca.correction import Correction
+from labkit.methods.heckman.influence import Influence, Part
+from labkit.methods.oaxaca.correction import Correction, fit_corrections
 from labkit.methods.oaxaca.split import Reference, Split
 from labkit.numerics.arrays import BoolArray, FloatArray
 from labkit.numerics.distribution import mean, mean_influence
-from labkit.numerics.linear import places_among, side_by_side
+from labkit.numerics.linear import side_by_side
 from labkit.sample.sample import Sample
 
 PARTS = ("from_covariates", "from_probit", "from_theta")
 
 
 class CorrectedSplit:
-    """The totals, then `selection` and `adjusted_gap`, the detail, and the PARTS of selection."""
+    """The totals, then `selection` and `adjusted_gap`, the detail, and the PARTS of selection.
 
-    def __init__(
-        self,
-        sample: Sample,
-        corrections: Sequence[Correction],
-        reference: Reference,
-        threefold: bool,
-    ) -> None:
-        self.sample, self.corrections = sample, corrections
-        self.seen = seen = sample.take(sample.selected)
+    `diagnostics` has a row for each group's correction.
+    """
+
+    def __init__(self, sample: Sample, reference: Reference, threefold: bool) -> None:
+        self.sample, self.seen = sample, (seen := sample.take(sample.selected))
+        self.corrections, self.diagnostics = fit_corrections(sample, seen)
         self.members = [~seen.treated, seen.treated]
-        self.bias = self._bias(corrections)
+        self.bias = self._bias(self.corrections)
         self.adjusted = Split(replace(seen, outcome=seen.outcome - self.bias), reference, threefold)
         # The way from the reference group's mean bias to the other's changes one thing at a time:
         # whose people are averaged, whose probit gives their ratio, and whose theta prices it.
@@ -57,7 +55,7 @@ class CorrectedSplit:
         ]
         return self._arrange(adjusted, np.array(stages))
 
-    def influence(self) -> ByRows:
+    def influence(self) -> Influence:
         """A row moves the terms directly if it is selected, and through its group's two steps."""
         weights, corrections = self.seen.weights, self.corrections
         of_stages = [
@@ -65,38 +63,29 @@ class CorrectedSplit:
             * mean_influence(corrections[probit].ratio, weights, self.members[people])
             for people, probit, theta in self.stages
         ]
-        slopes = [self._slopes(group) for group in (0, 1)]
-        of_adjusted, by_stage = self.adjusted.influence(), side_by_side(*of_stages)
-        of_steps = [own.influence(each) for own, each in zip(corrections, slopes, strict=True)]
-        selected = self.sample.selected
-        among_selected = places_among(selected)
-        among_groups = [places_among(correction.rows) for correction in corrections]
-
-        def of_rows(rows: slice) -> FloatArray:
-            influence, seen = (
-                np.zeros((len(selected[rows]), slopes[0].shape[1])),
-                among_selected(rows),
-            )
-            influence[selected[rows]] = self._arrange(of_adjusted[seen], by_stage[seen])
-            for own, of_group, among in zip(corrections, of_steps, among_groups, strict=True):
-                influence[own.rows[rows]] += of_group(among(rows))
-            return influence
-
-        return of_rows
+        # Arranging is linear, so it can be done to the loadings.
+        forms, stages = len(self.adjusted.forms.terms), len(self.stages)
+        arranged = self._arrange(*np.split(np.eye(forms + stages), [forms], axis=1))
+        direct = self.adjusted.influence() @ arranged[:forms]
+        direct += Influence(Part(side_by_side(*of_stages), None, arranged[forms:]))
+        zero, one = (own.influence(self._slopes(group)) for group, own in enumerate(corrections))
+        return direct.on_all_rows(self.sample.selected) + zero + one
 
     def _slopes(self, group: int) -> FloatArray:
         """The derivatives of the terms (columns) in one group's theta and probit coefficients."""
-        own, adjusted = self.corrections[group], self.adjusted
-        ratio_slopes = own.ratio_slopes()
-        of_bias = side_by_side(own.ratio, own.theta * ratio_slopes) * self.members[group][:, None]
-        of_adjusted = -adjusted.equations.response(adjusted.forms.values, of_bias)
+        own, members = self.corrections[group], self.members[group]
+        slope = own.ratio_slope()
+        response = partial(self.adjusted.equations.response, self.adjusted.forms.values)
+        in_theta = response(own.ratio[:, None], 1.0 * members)
+        in_gamma = [response(part, own.theta * slope * members) for part in own.design]
+        of_adjusted = -np.vstack([in_theta, *in_gamma])
         of_stages = np.zeros((len(of_adjusted), len(self.stages)))
         for place, (people, probit, theta) in enumerate(self.stages):
             mass = self.seen.weights * self.members[people]
             if theta == group:
                 of_stages[0, place] = mean(self.corrections[probit].ratio, mass)
             if probit == group:
-                mean_slopes = mass @ ratio_slopes / mass.sum()
+                mean_slopes = (mass * slope) @ own.design / mass.sum()
                 of_stages[1:, place] = self.corrections[theta].theta * mean_slopes
         return self._arrange(of_adjusted, of_stages)
 

@@ -7,14 +7,15 @@ import numpy as np
 
 from labkit.errors import EstimationError, InputError, listing
 from labkit.findings import Report
-from labkit.inference.influence import ByRows, sandwich
+from labkit.inference.influence import sandwich
 from labkit.methods.heckman import specification
 from labkit.methods.heckman.checks import warn_of_rho
 from labkit.methods.heckman.identification import mills_r_squared
+from labkit.methods.heckman.influence import Influence
 from labkit.methods.heckman.two_step import TwoStep
 from labkit.numerics.arrays import BoolArray, FloatArray
 from labkit.numerics.distribution import mean
-from labkit.numerics.linear import side_by_side, take_rows, whiten
+from labkit.numerics.linear import Beside, take_rows, whiten
 from labkit.numerics.normal import mills
 from labkit.sample.aside import in_group
 from labkit.sample.sample import Sample
@@ -33,13 +34,15 @@ _ADVICE = (
 class Correction:
     """The two-step of the group in `rows`, or None if all of them are selected.
 
-    `design` has the probit's regressors for the selected of both groups. Unless it is `complete`,
-    the probit lacks a coefficient that the other group's rows would need.
+    `design` has an intercept and the selection regressors, for the selected of both groups, and
+    `to_raw` takes the probit's coefficients to theirs. Unless it is `complete`, the probit lacks a
+    coefficient that the other group's rows would need.
     """
 
     rows: BoolArray
     two_step: TwoStep | None
-    design: FloatArray
+    design: Beside
+    to_raw: FloatArray
     complete: bool = True
 
     def refit(self, weights: FloatArray) -> "Correction":
@@ -56,33 +59,37 @@ class Correction:
     def ratio(self) -> FloatArray:
         """The inverse Mills ratio that this group's probit gives each row of `design`."""
         if self.two_step is None:
-            return np.zeros(len(self.design))
-        return mills(self.design @ self.two_step.probit.coefficients)
+            return np.zeros(len(self.design[0]))
+        return mills(self._index(self.two_step))
 
-    def ratio_slopes(self) -> FloatArray:
-        """Its derivatives in the probit's coefficients."""
+    def _index(self, two_step: TwoStep) -> FloatArray:
+        return self.design @ (self.to_raw @ two_step.probit.coefficients)
+
+    def ratio_slope(self) -> FloatArray:
+        """Its derivative in the row's index."""
         if self.two_step is None:
-            return self.design
-        index = self.design @ self.two_step.probit.coefficients
-        return self.design * (-self.ratio * (self.ratio + index))[:, None]
+            return self.ratio
+        return -self.ratio * (self.ratio + self._index(self.two_step))
 
-    def influence(self, slopes: FloatArray) -> ByRows:
-        """The influence of the group's rows on some terms (columns) that have these `slopes`.
+    def influence(self, slopes: FloatArray) -> Influence:
+        """The influence, through this group's two steps, on some terms (columns).
 
-        Those are in theta (the first row), and then in the probit's coefficients.
+        Their `slopes` are in theta (the first row), and then in the coefficients of `design`.
         """
         if self.two_step is None:
-            return lambda rows: np.zeros((1, slopes.shape[1]))
-        of_theta, probit = self.two_step.influence(errors_only=True)[:, :1], self.two_step.probit
-        loadings = probit.bread @ slopes[1:]
-        return lambda rows: (
-            of_theta[rows] * slopes[0]
-            + probit.design[rows] @ loadings * probit.residual[rows, None]
-        )
+            return Influence()
+        jacobian = np.zeros((len(self.two_step.parameters), slopes.shape[1]))
+        jacobian[: self.to_raw.shape[1]], jacobian[-3] = self.to_raw.T @ slopes[1:], slopes[0]
+        return self.two_step.influence(jacobian).on_all_rows(self.rows)
 
 
-def fit_corrections(sample: Sample) -> tuple[list[Correction], list[dict[str, float]]]:
-    """Each group's correction and its diagnostics. Errors and findings name their group."""
+def fit_corrections(
+    sample: Sample, seen: Sample
+) -> tuple[list[Correction], list[dict[str, float]]]:
+    """Each group's correction and its diagnostics. Errors and findings name their group.
+
+    `seen` is the sample of the selected.
+    """
     if sample.selected.all():
         raise EstimationError(
             f"Everyone in these {sample.people():,} rows is selected, so there is no selection to "
@@ -96,12 +103,16 @@ def fit_corrections(sample: Sample) -> tuple[list[Correction], list[dict[str, fl
         roles=replace(sample.roles, treatment=None),
         selection_covariates=sample.selection_covariates.keep(others),
     )
+    explaining = seen.covariates
+    if sample.roles.selection_covariates is not None:
+        explaining = seen.selection_covariates.keep(others)
+    design = Beside((np.ones((len(seen), 1)), explaining.values, seen.instruments.values))
     corrections, diagnostics = [], []
     for group in (0, 1):
         name, report = sample.arm_name(group), Report()
         try:
             correction, facts = _fit_group(
-                replace(pooled, report=report), sample.treated == group, name, may_be_normal
+                replace(pooled, report=report), sample.treated == group, design, name, may_be_normal
             )
         except (InputError, EstimationError) as error:
             raise in_group(error, name, f"In the correction for {name}: {error}") from None
@@ -116,9 +127,10 @@ def fit_corrections(sample: Sample) -> tuple[list[Correction], list[dict[str, fl
 
 
 def _fit_group(
-    sample: Sample, rows: BoolArray, name: str, may_be_normal: bool
+    sample: Sample, rows: BoolArray, design: Beside, name: str, may_be_normal: bool
 ) -> tuple[Correction, dict[str, float]]:
-    own, regressors = sample.take(rows), sample.selection_regressors()
+    own = sample.take(rows)
+    regressors = own.selection_regressors()
     facts = {"share_selected": mean(own.selected, own.weights)}
     if own.selected.all():
         own.report.note(
@@ -126,10 +138,9 @@ def _fit_group(
             f"All {own.people():,} rows of this group are selected, so its outcomes need no "
             "correction, and only the other group's are corrected.",
         )
-        nothing = np.empty((int(sample.selected.sum()), 0))
-        return Correction(rows=rows, two_step=None, design=nothing), facts
+        return Correction(rows=rows, two_step=None, design=design, to_raw=np.empty((0, 0))), facts
 
-    score = selection_score(own, regressors.take(rows), "probit")
+    score = selection_score(own, regressors, "probit")
     moving = own.instruments.keep(np.isin(own.instruments.names, score.regressors.names))
     if not moving:
         raise InputError(
@@ -142,17 +153,20 @@ def _fit_group(
     r_squared = mills_r_squared(own, two_step, f"selected rows with {name}")
     strength = instrument_strength(score, replace(own, instruments=moving))
     # On the basis the intercept is the group's mean offer, on which the decomposition rests.
-    intercept, theta = two_step.influence()[:, [len(score.names), -3]].T
-    errors = np.sqrt(np.diag(sandwich(side_by_side(intercept, theta), own)))
+    jacobian = np.zeros((len(two_step.parameters), 2))
+    jacobian[[len(score.names), -3], [0, 1]] = 1.0
+    errors = np.sqrt(np.diag(sandwich(two_step.influence(jacobian), own)))
     if may_be_normal:
         watched = specification.Slope("Intercept", np.eye(len(basis.transform))[0], errors[0])
         specification.judge_second_step(own, two_step, [watched], model_errors=False)
         warn_of_rho(two_step.parameters[-1], own.report, by_likelihood=False)
 
-    kept = np.isin(regressors.names, score.regressors.names)
-    raw = take_rows(regressors.keep(kept).values, sample.selected)
-    design = score.transform[0] + raw @ score.transform[1:]
-    correction = Correction(rows=rows, two_step=two_step, design=design, complete=bool(kept.all()))
+    kept = np.append(True, np.isin(regressors.names, score.regressors.names))
+    to_raw = np.zeros((len(kept), len(score.names)))
+    to_raw[kept] = score.transform
+    correction = Correction(
+        rows=rows, two_step=two_step, design=design, to_raw=to_raw, complete=bool(kept.all())
+    )
     return correction, facts | {
         "mean_mills": mean(two_step.ratio, own.weights[own.selected]),
         "theta": correction.theta,

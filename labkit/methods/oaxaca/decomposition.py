@@ -14,7 +14,6 @@ from labkit.inference.options import Inference, replicate_columns
 from labkit.inference.uncertainty import Uncertainty, quantify
 from labkit.methods.oaxaca import figures
 from labkit.methods.oaxaca.corrected_split import PARTS, CorrectedSplit
-from labkit.methods.oaxaca.correction import fit_corrections
 from labkit.methods.oaxaca.split import Reference, Split
 from labkit.results.result import Claim, Result, present
 from labkit.results.tidy import Estimates, point_table
@@ -242,7 +241,12 @@ def oaxaca(
     options = _Options(reference=reference, threefold=threefold, inference=inference, level=level)
     if not given(instruments):
         return estimate(
-            data, roles, partial(_fit, options=options), selected_only=True, counted=True
+            data,
+            roles,
+            partial(_fit, options=options),
+            selected_only=True,
+            coded=True,
+            counted=True,
         )
     return estimate(
         data,
@@ -250,6 +254,7 @@ def oaxaca(
         partial(_fit_corrected, options=options),
         workers_only=() if selection_covariates is None else ("covariates",),
         otherwise=_KEEP_IN_OUTCOME,
+        coded=True,
         counted=True,
     )
 
@@ -266,8 +271,7 @@ def _fit(seen: Sample, options: _Options) -> OaxacaResult:
 
 
 def _fit_corrected(sample: Sample, options: _Options) -> OaxacaResult:
-    corrections, facts = fit_corrections(sample)
-    split = CorrectedSplit(sample, corrections, options.reference, options.threefold)
+    split = CorrectedSplit(sample, options.reference, options.threefold)
     forms, totals = split.adjusted.forms, split.adjusted.forms.totals
     terms = [*forms.terms[:totals], "selection", "adjusted_gap", *forms.terms[totals:], *PARTS]
     keys = {"term": terms, "covariate": ["", "", *forms.covariates, *[""] * len(PARTS)]}
@@ -278,7 +282,7 @@ def _fit_corrected(sample: Sample, options: _Options) -> OaxacaResult:
     table.loc[unknown, "estimate":] = np.nan
     diagnostics = {
         "regressions": split.adjusted.equations.table(),
-        "selection": pd.DataFrame(facts),
+        "selection": pd.DataFrame(split.diagnostics),
     }
     result = _result(sample, table[: -len(PARTS)], uncertainty[: totals + 2], diagnostics, options)
     parts = table[-len(PARTS) :].drop(columns="covariate")

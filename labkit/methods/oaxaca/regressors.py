@@ -2,14 +2,18 @@
 
 import re
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from labkit.errors import listing
 from labkit.numerics.arrays import BoolArray, FloatArray
 from labkit.numerics.distribution import two_valued
-from labkit.numerics.linear import independent, whiten
+from labkit.numerics.factored import Factored
+from labkit.numerics.linear import gram, independent, invert, whiten
+from labkit.numerics.sparse_systems import compact
 from labkit.sample.design import Design
 from labkit.sample.sample import Sample
 
@@ -29,7 +33,7 @@ class GroupRegressors:
         # From the basis to the user's columns and on to the centred ones, for means and for
         # coefficients.
         centring = _centre_factors(self.design)
-        self.to_means = np.linalg.solve(self.basis.transform, centring)
+        self.to_means = solve_triangular(self.basis.transform, centring)
         self.to_coefficients = np.linalg.solve(centring, self.basis.transform)
 
     def slopes(self, forms: FloatArray, means: FloatArray) -> FloatArray:
@@ -44,9 +48,30 @@ class GroupRegressors:
         # A slope that is zero but for rounding must not count, so each is given a floor.
         return np.logical_or.reduce([blind(slopes, own, floor=1.0) for slopes, own in pairs])
 
+    def least_change(self, products: FloatArray, right: FloatArray) -> FloatArray:
+        """The solution of a resample's normal equations that moves the fitted values least.
+
+        A category that the resample lacks then keeps its fitted values. On uncorrelated columns
+        that is the shortest solution, but a factor's codes are not uncorrelated. Coefficients
+        beyond those of the basis are left as they come.
+        """
+        bread = invert(products)
+        change = bread @ right
+        if isinstance(self.basis.values, Factored):
+            size, free = len(self.terms), np.eye(len(bread)) - bread @ compact(products)
+            free = free[:, np.diag(free) > 1e-7]
+            if free.size:
+                overlap = free[:size].T @ self._products
+                change -= free @ (invert(overlap @ free[:size]) @ (overlap @ change[:size]))
+        return change
+
+    @cached_property
+    def _products(self) -> FloatArray:
+        return gram(self.basis.values, np.ones(len(self.sample)))
+
     def raw_means(self, means: FloatArray) -> FloatArray:
         """Means on the basis, on the columns as the user coded them."""
-        return np.linalg.solve(self.basis.transform.T, means).astype(float)
+        return solve_triangular(self.basis.transform, means, trans="T")
 
     def gaps(self) -> str:
         """In words, why some coefficient cannot be estimated."""
@@ -71,8 +96,8 @@ def blind(loadings: FloatArray, informed: FloatArray, floor: float = 0.0) -> Boo
 
     `informed` projects on the directions in which the regression's rows have information.
     """
-    padded = loadings @ np.eye(loadings.shape[1], len(informed))
-    left = np.abs(padded - padded @ informed).max(axis=1)
+    padded = np.pad(loadings, [(0, 0), (0, len(informed) - loadings.shape[1])])
+    left = np.abs(padded - compact(padded) @ informed).max(axis=1)
     return left > 1e-7 * (floor + np.abs(padded).max(axis=1))
 
 
@@ -95,8 +120,9 @@ def _centre_factors(design: Design) -> FloatArray:
         if "[T." in part:
             levels.setdefault(part.partition("[T.")[0], set()).add(part)
     centres = {part: 1 / (len(own) + 1) for own in levels.values() for part in own}
-    for name, values in zip(design.names, design.values.T, strict=True):
-        if name not in centres and two_valued(values):
+    undecided = frozenset().union(*parts).difference(centres)
+    for j, name in enumerate(design.names):
+        if name in undecided and two_valued(values := design.values[:, j]):
             centres[name] = (values.min() + values.max()) / 2
 
     centring = np.eye(len(parts))

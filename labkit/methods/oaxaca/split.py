@@ -4,6 +4,7 @@ from typing import Literal
 
 import numpy as np
 
+from labkit.methods.heckman.influence import Influence, Part
 from labkit.methods.oaxaca.checks import check_support
 from labkit.methods.oaxaca.forms import Forms
 from labkit.methods.oaxaca.wage_equations import Pooling, WageEquations
@@ -64,9 +65,10 @@ class Split:
             forms = forms + (mean(self.seen.treated, weights) - self.share) * self.per_share
         return self.equations.evaluate(forms, weights, shift)
 
-    def influence(self) -> FloatArray:
+    def influence(self) -> Influence:
         influence, weights = self.equations.influence(self.forms.values), self.seen.weights
         if self.per_share is not None:
             of_share = mean_influence(self.seen.treated, weights, np.ones(len(weights)))
-            influence += np.outer(of_share, self.equations.evaluate(self.per_share, weights))
+            slopes = self.equations.evaluate(self.per_share, weights)
+            influence += Influence(Part(of_share[:, None], None, slopes[None]))
         return influence

@@ -8,9 +8,12 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from labkit.methods.heckman.influence import Influence, Part
 from labkit.methods.oaxaca.regressors import GroupRegressors, blind
 from labkit.numerics.arrays import BoolArray, FloatArray
-from labkit.numerics.linear import gram, least_squares, side_by_side, take_rows
+from labkit.numerics.factored import Matrix
+from labkit.numerics.linear import cross_among, gram, least_squares, side_by_side, take_rows
+from labkit.numerics.sparse_systems import compact
 from labkit.sample.sample import Sample
 
 Pooling = Literal["with the group", "without the group"] | None
@@ -27,8 +30,8 @@ class WageEquations:
         if pooling:
             self.rows.append(np.ones(len(sample), bool))
             # The last coefficient, on the group, prices nothing.
-            group = [sample.treated.astype(float)] if pooling == "with the group" else []
-            designs.append(side_by_side(values, *group))
+            group = sample.treated.astype(float)
+            designs.append(side_by_side(values, group) if pooling == "with the group" else values)
         # No component depends on the outcome's origin, and this one keeps a constant exactly zero.
         self.origin = sample.outcome[0]
         self.fits = [
@@ -36,7 +39,7 @@ class WageEquations:
             for x, rows in zip(designs, self.rows, strict=True)
         ]
         self.informed = [
-            fit.bread @ gram(fit.design, sample.weights[rows])
+            fit.bread @ compact(gram(fit.design, sample.weights[rows]))
             for fit, rows in zip(self.fits, self.rows, strict=True)
         ]
 
@@ -56,7 +59,10 @@ class WageEquations:
             change = np.zeros_like(fit.coefficients)
             if weights is not self.sample.weights or shift is not None:
                 left = fit.residuals if shift is None else fit.residuals + shift[rows]
-                change = least_squares(fit.design, left, weights[rows]).coefficients
+                mass = weights[rows]
+                change = self.regressors.least_change(
+                    gram(fit.design, mass), (mass * left) @ fit.design
+                )
             found[e] = self.regressors.to_coefficients @ (fit.coefficients + change)[: self.size]
         return found
 
@@ -72,28 +78,28 @@ class WageEquations:
         pairs = zip(self.fits, slopes, strict=False)
         return [fit.bread[:, : self.size] @ own.T for fit, own in pairs]
 
-    def influence(self, forms: FloatArray) -> FloatArray:
-        """A row moves a form through its group's means, and through each regression it is in."""
+    def influence(self, forms: FloatArray) -> Influence:
+        """A row moves a form through each regression it is in, and through its group's means."""
         weights, to_means = self.sample.weights, self.regressors.to_means
+        regressions = zip(self.fits, self.rows, self._through_fits(forms), strict=True)
+        parts = [
+            Part(fit.design, fit.residuals, through, rows) for fit, rows, through in regressions
+        ]
         on_means = np.einsum("fdej,ej->djf", forms, self.coefficients(weights))
-        influence, means = np.zeros((len(self.sample), len(forms))), self.means(weights)
-        for e, through_fit in enumerate(self._through_fits(forms)):
-            fit, places = self.fits[e], np.flatnonzero(self.rows[e])
-            size = weights[places].sum()
-            # Blocks that fit in the processor's cache spare several full-size temporaries.
-            for start in range(0, len(places), 4096):
-                block = slice(start, start + 4096)
-                part = (fit.design[block] * fit.residuals[block, None]) @ through_fit
-                if e < len(means):
-                    part += (fit.design[block] - means[e]) @ (to_means @ on_means[e] / size)
-                influence[places[block]] += part
-        return influence
+        for d, means in enumerate(self.means(weights)):
+            loadings = to_means @ on_means[d] / weights[self.rows[d]].sum()
+            # The first column is the intercept, which can carry what is taken off every row.
+            loadings[0] -= means @ loadings
+            parts.append(Part(self.fits[d].design, None, loadings, self.rows[d]))
+        return Influence(*parts)
 
-    def response(self, forms: FloatArray, shifts: FloatArray) -> FloatArray:
-        """How far the forms (columns) move when each column of `shifts` is added to the outcome."""
-        weighted = shifts * self.sample.weights[:, None]
-        parts = zip(self.fits, self.rows, self._through_fits(forms), strict=True)
-        return np.sum([weighted[rows].T @ fit.design @ through for fit, rows, through in parts], 0)
+    def response(self, forms: FloatArray, shifts: Matrix, scale: FloatArray) -> FloatArray:
+        """How far the forms (columns) move if the outcome gains `scale` times each of `shifts`."""
+        weights, total = self.sample.weights * scale, np.zeros((shifts.shape[1], len(forms)))
+        for fit, rows, through in zip(self.fits, self.rows, self._through_fits(forms), strict=True):
+            if (own := weights[rows]).any():
+                total += cross_among(shifts, rows, own, fit.design) @ through
+        return total
 
     def undetermined(self, forms: FloatArray) -> BoolArray:
         return self.regressors.undetermined(forms, self.means(self.sample.weights), self.informed)

@@ -86,7 +86,7 @@ def _judge_pooling(fitted: Fitted) -> bool:
     if fitted.options.trust_the_model(sample):
         covariance = contrasts.T @ fit.covariance() @ contrasts
     else:
-        covariance = sandwich(fit.influence() @ contrasts, sample)
+        covariance = sandwich(fit.influence(contrasts), sample)
     errors = np.sqrt(np.diag(covariance))
     in_effect, in_spread = map(checks.is_beyond_chance, fit.parameters @ contrasts / errors)
     if in_effect:

@@ -9,12 +9,14 @@ from functools import cached_property
 
 import numpy as np
 
+from labkit.methods.heckman.influence import Influence, Part
 from labkit.methods.heckman.maxima import Maximum
 from labkit.methods.switching.regimes import JointTwoStep, Regimes
 from labkit.numerics.arrays import FloatArray
 from labkit.numerics.distribution import total
 from labkit.numerics.linear import side_by_side
 from labkit.numerics.normal import mills
+from labkit.numerics.sparse_systems import compact
 
 TERMS = ("ate", "att", "atu")
 
@@ -49,14 +51,14 @@ class WithEffects:
         signs = self.model.score.fit.signs
         return signs * mills(signs * self._index)
 
-    @cached_property
+    @property
     def _members(self) -> FloatArray:
         """For each effect (columns), one over its population's weight, in its rows."""
         treated = self.model.regimes[1].rows
         groups = (np.ones_like(treated), treated, ~treated)
         return side_by_side(*(rows / total(self.weights[rows]) for rows in groups))
 
-    @cached_property
+    @property
     def _gains(self) -> FloatArray:
         """Each row's expected gain: given X alone for ATE, and given its choice for the others."""
         difference = self._contrasts[0] @ self.fit.parameters
@@ -86,9 +88,11 @@ class WithEffects:
         """The four's influence with the parameters fixed: other people would have other gains."""
         return side_by_side(self._members * (self._gains - self._means), np.zeros(len(self._h)))
 
-    def influence(self) -> FloatArray:
-        of_fit = self.fit.influence()
-        return side_by_side(of_fit, of_fit @ self.jacobian.T + self._through_the_means())
+    def influence(self, jacobian: FloatArray) -> Influence:
+        """That of some statistics (columns), from their derivatives in the parameters (rows)."""
+        in_fit, in_effects = np.split(jacobian, [len(self.fit.parameters)])
+        of_fit = self.fit.influence(in_fit + self.jacobian.T @ in_effects)
+        return of_fit + Influence(Part(self._through_the_means(), None, in_effects))
 
     def covariance(self) -> FloatArray:
         """Under the model, for equal weights.
@@ -102,4 +106,5 @@ class WithEffects:
         parts = np.block([[of_fit, between], [between.T, (means.T * self.weights) @ means]])
         chain = np.eye(len(parts))
         chain[len(of_fit) :, : len(of_fit)] = self.jacobian
-        return chain @ parts @ chain.T
+        through = compact(chain)
+        return through @ parts @ through.T

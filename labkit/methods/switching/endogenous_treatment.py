@@ -149,7 +149,9 @@ def endogenous_treatment(
         ),
     )
     options = Options(method=method, variance=variance, inference=inference, level=level)
-    return estimate(data, roles, partial(_fit, options=options), selected_only=True, counted=True)
+    return estimate(
+        data, roles, partial(_fit, options=options), selected_only=True, coded=True, counted=True
+    )
 
 
 def _fit(sample: Sample, options: Options) -> EndogenousTreatmentResult:

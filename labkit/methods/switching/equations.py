@@ -8,6 +8,7 @@ import pandas as pd
 
 from labkit.methods.heckman.equations import Equations, Prediction
 from labkit.numerics.arrays import FloatArray
+from labkit.numerics.factored import Matrix
 from labkit.numerics.normal import mills
 from labkit.sample.recipe import Recipe
 
@@ -44,7 +45,7 @@ class TreatmentEquations(_Chosen):
             return self.predict(data, "outcome") + self.parameters[-1] * self.predict(data, "mills")
         return super().predict(data, kind)
 
-    def averages(self, w: FloatArray, x: FloatArray) -> dict[str, FloatArray]:
+    def averages(self, w: Matrix, x: Matrix) -> dict[str, FloatArray]:
         """P(D = 1), E[Y] were the treatment assigned, and E[Y] among those who chose it so."""
         share, _ = self.shares
         index, slope = w @ self.gamma, self.parameters[-1]
@@ -71,7 +72,7 @@ class SwitchingEquations(_Chosen):
     def predict(self, data: pd.DataFrame, kind: str) -> FloatArray:
         if kind in ("selection", "mills"):
             return super().predict(data, kind)
-        y0, y1 = self.betas @ self.outcome.on_new_rows(data).T
+        y0, y1 = (self.outcome.on_new_rows(data) @ self.betas.T).T
         if kind in ("outcome_0", "outcome_1", "effect"):
             return {"outcome_0": y0, "outcome_1": y1, "effect": y1 - y0}[kind]
         if kind == "conditional":
@@ -80,7 +81,7 @@ class SwitchingEquations(_Chosen):
         d = self.treated(data)
         return d * y1 + (1 - d) * y0
 
-    def averages(self, w: FloatArray, x: FloatArray) -> dict[str, FloatArray]:
+    def averages(self, w: Matrix, x: Matrix) -> dict[str, FloatArray]:
         """P(D = 1), E[Y(0)], E[Y(1)] and their difference."""
         mean_x = self.shares[0] @ x
         no_gamma, no_beta = np.zeros(len(self.gamma)), np.zeros(len(mean_x))

@@ -14,10 +14,11 @@ from scipy.linalg import block_diag
 
 from labkit.errors import EstimationError, count, listing
 from labkit.methods.heckman import coefficients
+from labkit.methods.heckman.influence import Influence
 from labkit.methods.heckman.standard_errors import RawUnits
 from labkit.methods.heckman.two_step import TwoStep
 from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
-from labkit.numerics.linear import invert, side_by_side, whiten
+from labkit.numerics.linear import invert, whiten
 from labkit.sample.design import Design
 from labkit.sample.sample import Sample
 from labkit.scores.fit import Score, treatment_score
@@ -42,10 +43,16 @@ class JointTwoStep:
         first, *others = (part.parameters for part in self.parts)
         return np.concatenate([first, *(values[self._k :] for values in others)])
 
-    def influence(self) -> FloatArray:
-        first, *others = self.parts
-        own = (part.influence()[:, self._k :] for part in others)
-        return side_by_side(first.influence(), *own)
+    def influence(self, jacobian: FloatArray) -> Influence:
+        """That of some statistics (columns), from their derivatives in the parameters (rows)."""
+        in_gamma, total = jacobian[: self._k], Influence()
+        for part, own in zip(
+            self.parts, np.split(jacobian[self._k :], len(self.parts)), strict=True
+        ):
+            total += part.influence(np.vstack([in_gamma, own]))
+            # The statistics' own dependence on the probit is counted once.
+            in_gamma = np.zeros_like(in_gamma)
+        return total
 
     def covariance(self) -> FloatArray:
         """Each has Greene's covariance. They share no row, and covary only through the probit."""
@@ -94,21 +101,14 @@ class Regimes:
     ) -> "Regimes":
         """The regressions, on a probit that is fitted already."""
         signs = score.fit.signs
-        # The fit on distinct rows has the design as it was, so the mirror image goes without it.
-        mirrored = replace(
-            score.fit,
-            design=score.fit.design * signs[:, None],
-            signs=np.ones(len(sample)),
-            patterns=None,
-            distinct=None,
-        )
         parts, transforms = [], [score.transform]
         for regime in regimes:
             rows, basis = regime.rows, whiten(regressors.take(regime.rows).values)
             basis = basis.among(sample.frequencies_of(rows))
             _require_every_coefficient(regime, regressors, basis.kept)
-            design, outcome = basis.values * signs[rows, None], (signs * sample.outcome)[rows]
-            parts.append(TwoStep(mirrored, rows, design, outcome))
+            design = basis.values
+            design *= signs[rows, None]
+            parts.append(TwoStep(score.fit, rows, design, (signs * sample.outcome)[rows]))
             transforms += [basis.transform, np.eye(3)]
         return cls(
             score=score,
@@ -141,13 +141,12 @@ class Regimes:
 
     def units(self, further: int = 0) -> RawUnits:
         """For the parameters, and so many `further` estimates that are in raw units already."""
-        designs = [self.regressors.take(regime.rows) for regime in self.regimes]
 
         def informed(weights: FloatArray) -> BoolArray:
             known = np.ones(len(self.transform) + further, bool)
             known[self.gamma] = coefficients.informed(self.score.regressors, weights)
-            for places, design, regime in zip(self.betas, designs, self.regimes, strict=True):
-                known[places] = coefficients.informed(design, weights[regime.rows])
+            for places, regime in zip(self.betas, self.regimes, strict=True):
+                known[places] = coefficients.informed(self.regressors, weights * regime.rows)
             return known
 
         return RawUnits(block_diag(self.transform, np.eye(further)), informed)

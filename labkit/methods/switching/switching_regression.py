@@ -151,7 +151,9 @@ def switching_regression(
         ),
     )
     options = Options(method=method, variance=variance, inference=inference, level=level)
-    return estimate(data, roles, partial(_fit, options=options), selected_only=True, counted=True)
+    return estimate(
+        data, roles, partial(_fit, options=options), selected_only=True, coded=True, counted=True
+    )
 
 
 def _fit(sample: Sample, options: Options) -> SwitchingResult:

@@ -11,7 +11,6 @@ from statsmodels.stats.oaxaca import OaxacaBlinder
 
 import labkit as lk
 from labkit.methods.oaxaca.corrected_split import CorrectedSplit
-from labkit.methods.oaxaca.correction import fit_corrections
 from labkit.sample.build import Source
 from labkit.sample.roles import Roles
 
@@ -82,7 +81,7 @@ def test_it_splits_the_outcome_that_each_group_s_heckman_adjusts(reference, thre
 def test_the_influence_is_the_derivative_in_a_row_s_weight(reference, threefold, all_work):
     data = DATA[(DATA.d == 0) | (DATA.s == 1)] if all_work else DATA
     sample = Source(data, Roles.of_call({**ROLES, "weights": "w"})).sample()
-    split = CorrectedSplit(sample, fit_corrections(sample)[0], reference, threefold)
+    split = CorrectedSplit(sample, reference, threefold)
     direction = np.random.default_rng(0).normal(size=len(sample))
     up, down = (split(sample.weights + step * direction) for step in (1e-4, -1e-4))
     influence = np.vstack([*map(split.influence(), [slice(0, 77), slice(77, None)])])
