@@ -11,6 +11,7 @@ from labkit.inference.options import Bootstrap, Inference, ReplicateWeights, Res
 from labkit.inference.resampling import Draws, Statistic, resample
 from labkit.inference.units import check_units
 from labkit.numerics.arrays import BoolArray, FloatArray
+from labkit.numerics.factored import Loaded
 from labkit.sample.sample import Sample
 
 
@@ -62,7 +63,7 @@ def quantify(
     inference: Inference,
     size: int,
     statistic: Statistic,
-    influence: Callable[[], FloatArray | ByRows] | None = None,
+    influence: Callable[[], FloatArray | Loaded | ByRows] | None = None,
     default: Resampling | None = None,
     reweighted: Sequence[FloatArray] = (),
 ) -> Uncertainty:

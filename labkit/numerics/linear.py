@@ -217,7 +217,10 @@ def cross(left: Matrix, weights: FloatArray, right: Matrix) -> FloatArray:
     """X'WY."""
     if _any_factored(left, right):
         return (Factored.of(left) * weights[:, None]).T @ Factored.of(right)
-    return (left.T * weights) @ right
+    total = np.zeros((*left.shape[1:], *right.shape[1:]))
+    for rows in blocks(len(weights)):
+        total += (left[rows].T * weights[rows]) @ right[rows]
+    return total
 
 
 def quadratic_forms(design: Matrix, inner: FloatArray) -> FloatArray:

@@ -4,13 +4,16 @@ import pandas as pd
 import pytest
 
 import labkit as lk
-from tests.sample.test_many_levels import DATA, DRAWS, PLAIN, both_ways, people, same
+from labkit.numerics import quantile_problem
+from tests.sample.test_many_levels import DATA, DRAWS, GAP, NESTED, PLAIN, both_ways, people, same
 
 # Its last state has so few rows that resamples often lack it.
-RARE = DATA[(DATA.state < 23) | (DATA.index % 12 == 0)].assign(high=lambda frame: frame.z > 0)
+RARE = DATA[(DATA.state < 23) | (DATA.index % 12 == 0)]
+RARE = RARE.assign(high=RARE.z > 0, heaped=RARE.y.round())
 SURVEY = {"weights": "w", "cluster": "town"}
 SLOPES = {"covariates": "name * x + income + I(income**2)"}
 TWO = {"covariates": "C(state) + law + x + C(year)"}
+QUARTILES = {"quantiles": [0.25, 0.75]}
 CALLS = [
     ("lee_bounds", PLAIN | SURVEY | TWO),
     ("lee_bounds", PLAIN | SLOPES | DRAWS | {"blocks": "region"}),
@@ -18,11 +21,21 @@ CALLS = [
     ("strata_bounds", PLAIN | SURVEY | {"instruments": "high", "order": "observed"}),
     ("monotone_bounds", PLAIN | SURVEY | DRAWS),
     ("rif_regression", PLAIN | SURVEY | TWO | {"quantiles": 0.5, "inference": lk.Subsample(6)}),
+    pytest.param("lee_bounds", PLAIN | {"direction": "varying"}, marks=pytest.mark.slow),
+    ("quantile_selection", NESTED | SURVEY | QUARTILES | {"moment_quantiles": [0.3, 0.7]}),
+    ("quantile_selection", NESTED | DRAWS | QUARTILES | {"theta": -0.3, "outcome": "heaped"}),
+    ("quantile_decomposition", GAP | SURVEY | QUARTILES | {"grid": 4, "theta": -0.3}),
+    ("quantile_decomposition", GAP | DRAWS | QUARTILES | {"grid": 4}),
+    ("quantile_bounds", GAP | {"weights": "w", "inference": "none"}),
+    ("quantile_bounds", GAP | DRAWS | {"covariates": ["name"], "instruments": "high"}),
 ]
 
 
 @pytest.mark.parametrize(("name", "options"), CALLS)
 def test_codes_give_the_dense_answer(name, options, monkeypatch):
+    # These have too many regressions to be quick as codes, so the solver may expand them.
+    if name not in ("lee_bounds", "quantile_bounds"):
+        monkeypatch.setattr(quantile_problem, "_FEW_COLUMNS", 0)
     coded, dense = both_ways(lambda: getattr(lk, name)(RARE, **options), monkeypatch)
     same(coded.tidy(), dense.tidy())
     assert coded.notes == dense.notes

@@ -6,7 +6,9 @@ from scipy.optimize import linprog
 from scipy.stats import norm
 
 from labkit.errors import EstimationError
+from labkit.numerics import quantile_problem
 from labkit.numerics.distribution import Ranked
+from labkit.numerics.factored import Factored
 from labkit.numerics.quantile_regression import quantile_process
 
 GRID = np.arange(1, 20) / 20
@@ -70,6 +72,23 @@ def test_a_start_changes_nothing_however_bad(kind):
     for start in (quantile_process(design, y, np.ones(len(y)), GRID), np.zeros((len(GRID), 4))):
         warm = quantile_process(design, y, weights, GRID, start) @ design[weights > 0].T
         np.testing.assert_allclose(warm, plain, atol=1e-9 * np.abs(y).max())
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_factor_kept_as_codes_gives_the_planes_that_dummies_give(kind, monkeypatch):
+    """Its levels are very uneven, and some have one row or none with weight."""
+    monkeypatch.setattr(quantile_problem, "_FEW_COLUMNS", 0)
+    design, y, weights = problem(kind, 1200, 2)
+    level = (30 * np.random.default_rng(0).random(len(y)) ** 0.3).astype(int)
+    coded, ranks = (
+        Factored.side_by_side(design, Factored.of_codes(level, 30)),
+        np.array([0.02, 0.5]),
+    )
+    dense = np.asarray(coded)
+    expected = dense @ quantile_process(dense, y, weights, ranks).T
+    for start in (None, np.zeros((2, dense.shape[1]))):
+        found = dense @ quantile_process(coded, y, weights, ranks, start).T
+        np.testing.assert_allclose(found, expected, atol=1e-9 * np.abs(y).max())
 
 
 def test_quantiles_may_be_extreme_repeated_and_in_any_order():

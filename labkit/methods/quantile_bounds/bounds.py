@@ -225,7 +225,7 @@ def quantile_bounds(
         inference=inference,
         level=level,
     )
-    return estimate(data, roles, partial(_fit, options=options), of_means=False)
+    return estimate(data, roles, partial(_fit, options=options), of_means=False, coded=True)
 
 
 def _fit(sample: Sample, options: _Options) -> QuantileBoundsResult:

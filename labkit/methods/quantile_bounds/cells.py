@@ -1,49 +1,16 @@
-"""Rows grouped by their covariates and by their instruments."""
+"""Rows grouped by the values of their instruments."""
 
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from labkit.errors import InputError, plain_value
-from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
+from labkit.methods.quantile_bounds.patterns import distinct_rows
+from labkit.numerics.arrays import FloatArray, IntArray
 from labkit.numerics.distribution import Ranked
-from labkit.numerics.linear import whiten
 from labkit.sample.sample import Sample
 
 _MOST_VALUES, _DEFAULT_BINS, _MOST_CELLS = 10, 5, 100
-
-
-def distinct_rows(columns: FloatArray) -> tuple[IntArray, IntArray]:
-    """A number for each row that equal rows share, and one row that has each number."""
-    codes = np.zeros(len(columns), np.intp)
-    for column in columns.T:
-        own, values = pd.factorize(column)
-        codes = pd.factorize(codes * len(values) + own)[0]
-        if codes[-1] == len(codes) - 1:
-            break
-    example = np.empty(codes.max() + 1, np.intp)
-    example[codes] = np.arange(len(codes))
-    return codes, example
-
-
-def in_span(rows: FloatArray, patterns: FloatArray) -> BoolArray:
-    """The patterns at which a regression on these rows has a unique prediction.
-
-    The others belong to a category, or a combination of them, that the rows lack.
-    """
-    basis = whiten(rows)
-    if basis.kept.all():
-        return np.ones(len(patterns), bool)
-    lost = patterns[:, ~basis.kept]
-    relation = basis.transform @ (basis.values.T @ rows[:, ~basis.kept]) / len(rows)
-    implied = relation[0] + patterns[:, basis.kept] @ relation[1:]
-    return (np.abs(lost - implied) <= 1e-4 * np.ptp(lost, axis=0)).all(axis=1)
-
-
-def in_range(rows: FloatArray, patterns: FloatArray) -> BoolArray:
-    """The patterns that lie within these rows' range in every column."""
-    return ((patterns >= rows.min(axis=0)) & (patterns <= rows.max(axis=0))).all(axis=1)
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from labkit.errors import count, listing
-from labkit.methods.quantile_bounds.cells import Cells, in_range
+from labkit.methods.quantile_bounds.cells import Cells
 from labkit.methods.quantile_bounds.conditional import RANKS
+from labkit.methods.quantile_bounds.patterns import in_range
 from labkit.methods.quantile_bounds.pooling import DISTRIBUTIONS, Pool
 from labkit.numerics.arrays import FloatArray
 from labkit.numerics.distribution import effective_size, mean
@@ -73,8 +74,7 @@ def _check_overlap(sample: Sample, pool: Pool) -> None:
     """Does the reference group's wage structure reach the other group's covariates?"""
     whole = pool.candidates[pool.spec.reference][0]
     others = sample.treated != pool.spec.reference
-    regressors = whole.model.rows.patterns[:, 1:]
-    inside = in_range(regressors[whole.model.rows.pattern], regressors)
+    inside = in_range(whole.model.rows.design(), whole.model.rows.patterns)
     own, other = sample.arm_name(pool.spec.reference), sample.arm_name(1 - pool.spec.reference)
     for patterns, words in (
         (

@@ -13,7 +13,8 @@ from scipy.special import expit, ndtr
 from labkit.methods.quantile_bounds.grid import SLACK, Grid
 from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
 from labkit.numerics.binary import Link, fit_binary
-from labkit.numerics.linear import Basis
+from labkit.numerics.factored import Matrix
+from labkit.numerics.linear import Basis, take_rows
 from labkit.numerics.quantile_regression import quantile_process
 
 Restriction = Literal["median", "dominance"] | None
@@ -55,17 +56,20 @@ class Rows:
     outcome: FloatArray
     selected: BoolArray
     pattern: IntArray
-    patterns: FloatArray
+    patterns: Matrix
     grid: Grid
     restriction: Restriction
+
+    def design(self, which: BoolArray | None = None) -> Matrix:
+        """The regressors of all these rows, or of some."""
+        return take_rows(self.patterns, self.pattern if which is None else self.pattern[which])
 
     def regress(
         self, outcome: FloatArray, mass: FloatArray, start: FloatArray | None
     ) -> FloatArray:
         """The quantile regressions of an outcome on the rows that have mass."""
         kept = mass > 0
-        design = self.patterns[self.pattern[kept]]
-        return quantile_process(design, outcome[kept], mass[kept], RANKS, start)
+        return quantile_process(self.design(kept), outcome[kept], mass[kept], RANKS, start)
 
     def predict(self, planes: FloatArray | None, which: IntArray) -> FloatArray:
         """The distribution function that quantile regressions imply for some patterns."""

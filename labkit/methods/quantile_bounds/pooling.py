@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from labkit.errors import EstimationError, count
-from labkit.methods.quantile_bounds.cells import Cells, distinct_rows, in_range, in_span
+from labkit.methods.quantile_bounds.cells import Cells
 from labkit.methods.quantile_bounds.conditional import (
     Counted,
     Filled,
@@ -16,9 +16,10 @@ from labkit.methods.quantile_bounds.conditional import (
     Specification,
 )
 from labkit.methods.quantile_bounds.grid import Grid
+from labkit.methods.quantile_bounds.patterns import distinct_rows, in_range, in_span
 from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
 from labkit.numerics.distribution import total
-from labkit.numerics.linear import whiten
+from labkit.numerics.linear import side_by_side, take_rows, whiten
 from labkit.sample.sample import Sample
 
 DISTRIBUTIONS = ("outcome_1", "outcome_0", "counterfactual")
@@ -51,7 +52,7 @@ class Pool:
         cls, sample: Sample, cells: Cells, support: tuple[float, float], spec: Specification
     ) -> "Pool":
         pattern, example = distinct_rows(sample.covariates.values)
-        patterns = np.column_stack([np.ones(len(example)), sample.covariates.values[example]])
+        patterns = side_by_side(np.ones(len(example)), take_rows(sample.covariates.values, example))
         seen = sample.outcome[sample.selected]
         # With as many coefficients as patterns, a regression fits each pattern on its own.
         if exact := len(patterns) == patterns.shape[1]:
@@ -122,14 +123,13 @@ def _counted(rows: Rows, weights: FloatArray) -> Candidate:
 
 def _regressed(rows: Rows, weights: FloatArray, cell: str | None, spec: Specification) -> Candidate:
     """Separate fits for each value of the instrument are the paper's full set of interactions."""
-    regressors = rows.patterns[:, 1:]
-    usable = in_span(regressors[rows.pattern[rows.selected]], regressors)
+    usable = in_span(rows.design(rows.selected)[:, 1:], rows.patterns[:, 1:])
     if cell is not None:
         # A value of the instrument says nothing at covariates where it never occurs.
-        usable &= in_range(regressors[rows.pattern], regressors)
+        usable &= in_range(rows.design(), rows.patterns)
     model: Model = Filled(rows, {})
     if spec.method == "ranks":
-        model = Remapped(rows, whiten(regressors[rows.pattern]), spec.link)
+        model = Remapped(rows, whiten(rows.design()[:, 1:]), spec.link)
     return Candidate(model.refit(weights), usable)
 
 

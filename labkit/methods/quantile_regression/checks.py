@@ -28,7 +28,7 @@ def copula_test(sample: Sample, linearised: Linearised) -> dict[str, float]:
     centred = ranks - ranks.mean()
     contrasts = np.column_stack([centred, centred**2])[:, : len(ranks) - 1]
     values = selection.moment.at(selection.theta).by_rank @ contrasts
-    _, p_value = wald_test(values, sandwich(linearised.of_moments @ contrasts, sample))
+    _, p_value = wald_test(values, sandwich(linearised.of_moments(contrasts), sample))
     if p_value < 0.01:
         sample.report.warn(
             "copula_misfits",
@@ -62,8 +62,11 @@ def warn_of_capped_moment(sample: Sample, process: Process) -> None:
     if selection is None or not selection.estimated or not shape.top_coded:
         return
     problem, moment = process.problem, selection.moment
-    fitted = moment.at(selection.theta).planes @ problem.design.T + problem.centre
-    capped = (fitted >= shape.top - 1e-9 * problem.spread) @ problem.weights > MUCH_CUT
+    cap, planes = shape.top - 1e-9 * problem.spread, moment.at(selection.theta).planes
+    shares = [
+        problem.weights @ (problem.design @ plane + problem.centre >= cap) for plane in planes
+    ]
+    capped = np.array(shares) > MUCH_CUT
     if capped.any():
         sample.report.warn(
             "top_coded_outcome",

@@ -100,6 +100,6 @@ def interpolation(index: FloatArray) -> tuple[FloatArray, sparse.csr_array]:
         ]
     )
     knots = np.arange(left.min() - 1, left.max() + 3) / _KNOTS_A_UNIT
-    columns = (left - left.min())[:, None] + np.arange(4)
-    entries = (lagrange.ravel(), columns.ravel(), 4 * np.arange(len(index) + 1))
+    columns = np.add.outer(left - left.min(), np.arange(4), dtype=np.int32)
+    entries = (lagrange.ravel(), columns.ravel(), 4 * np.arange(len(index) + 1, dtype=np.int32))
     return knots, sparse.csr_array(entries, shape=(len(index), len(knots)))

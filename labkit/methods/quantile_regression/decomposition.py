@@ -229,7 +229,7 @@ def quantile_decomposition(
         level=level,
     )
     fit = partial(_fit, options=options)
-    return estimate(data, roles, fit, selected_only=not for_everyone, of_means=False)
+    return estimate(data, roles, fit, selected_only=not for_everyone, of_means=False, coded=True)
 
 
 def _grid(size: int, ranks: FloatArray) -> FloatArray:

@@ -9,8 +9,8 @@ from labkit.methods.quantile_regression.copulas import COPULAS, Copula
 from labkit.methods.quantile_regression.moment import Moment
 from labkit.methods.quantile_regression.process import Correction, Model, Process, Selection
 from labkit.numerics.arrays import FloatArray
-from labkit.numerics.linear import least_squares, side_by_side
-from labkit.numerics.quantile_regression import QuantileProblem
+from labkit.numerics.linear import least_squares
+from labkit.numerics.quantile_problem import QuantileProblem
 from labkit.sample import arguments
 from labkit.sample.design import Design
 from labkit.sample.sample import Sample
@@ -37,7 +37,7 @@ def correction_of(copula: str, theta: float | None, ranks: arguments.Ranks) -> C
 
 def model_of(sample: Sample, regressors: Design, ranks: FloatArray) -> Model:
     return Model(
-        design=side_by_side(np.ones(len(sample)), regressors.values),
+        design=Design.column("Intercept", np.ones(len(sample))) + regressors,
         outcome=sample.outcome,
         selected=sample.selected,
         weights=sample.weights,

@@ -21,7 +21,7 @@ from labkit.methods.quantile_regression.influence import Linearised
 from labkit.methods.quantile_regression.pool import Pool
 from labkit.methods.quantile_regression.process import Correction, Process
 from labkit.numerics.arrays import BoolArray, FloatArray
-from labkit.numerics.linear import blocks, independent
+from labkit.numerics.linear import independent, places_among
 from labkit.sample.aside import in_group
 from labkit.sample.design import Design
 from labkit.sample.sample import Sample
@@ -105,7 +105,8 @@ class Distributions:
         """Whose coefficients, and which people, make each distribution."""
         for prices, people in ((1, 1), (0, 0), (self.reference, 1 - self.reference)):
             model = processes[people].model
-            yield prices, people, Pool(model.design, model.weights, processes[prices].coefficients)
+            design = model.design.light().values
+            yield prices, people, Pool(design, model.weights, processes[prices].coefficients)
 
     def values(self, weights: FloatArray | None = None) -> FloatArray:
         """The quantiles and then each group's theta, as fitted or under other weights."""
@@ -120,17 +121,26 @@ class Distributions:
     def influence(self, sums: FloatArray) -> ByRows:
         """On `sums` of the values: through the coefficients, and the people who are pooled."""
         processes, size = [group.process for group in self.groups], 3 * len(self.ranks)
-        influence = np.zeros((len(self.groups[0].rows), size + 2))
         loadings = np.zeros((2, *processes[0].coefficients.shape, size + 2))
+        pooled = []
         for place, (prices, people, pool) in enumerate(self._pools(processes)):
             columns = slice(place, size, 3)
-            in_coefficients, in_weights = pool.slopes(self.ranks)
-            loadings[prices, :, :, columns] = in_coefficients
-            influence[self.groups[people].rows, columns] = in_weights
-        for arm, group in enumerate(self.groups):
-            on_theta = np.eye(size + 2)[size + arm]
-            of_rows = group.linearised.influence(loadings[arm], on_theta)
-            places = np.flatnonzero(group.rows)
-            for rows in blocks(len(places)):
-                influence[places[rows]] += of_rows(rows)
-        return lambda rows: influence[rows] @ sums.T
+            loadings[prices, :, :, columns], in_weights = pool.slopes(self.ranks)
+            pooled.append((people, columns, in_weights))
+        fitted = [
+            group.linearised.influence(loadings[arm], on_theta=np.eye(size + 2)[size + arm])
+            for arm, group in enumerate(self.groups)
+        ]
+        places = [places_among(group.rows) for group in self.groups]
+
+        def of_rows(rows: slice) -> FloatArray:
+            own = [place(rows) for place in places]
+            parts = [each(run) for each, run in zip(fitted, own, strict=True)]
+            for people, columns, in_weights in pooled:
+                parts[people][:, columns] += in_weights[own[people]]
+            influence = np.empty((sum(map(len, parts)), size + 2))
+            for group, part in zip(self.groups, parts, strict=True):
+                influence[group.rows[rows]] = part
+            return influence @ sums.T
+
+        return of_rows

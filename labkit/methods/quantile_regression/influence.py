@@ -16,11 +16,14 @@ from labkit.inference.influence import ByRows
 from labkit.methods.quantile_regression.process import Process, Selection
 from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
 from labkit.numerics.distribution import effective_size
+from labkit.numerics.factored import Factored, Loaded, Matrix
 from labkit.numerics.linear import (
+    cross,
     gram,
     invert,
     least_squares,
     on_all_rows,
+    places_among,
     side_by_side,
     take_rows,
 )
@@ -51,19 +54,52 @@ class _Response:
     slopes: FloatArray
 
 
+@dataclass(frozen=True)
+class _Sensitivity:
+    """How some statistics (last axis) respond to the regressions, to the probit and to theta."""
+
+    responses: list[_Response]
+    in_probit: FloatArray
+    in_theta: FloatArray
+
+
 class Linearised:
     """A fitted process to first order. Influences have a row for everyone, selected or not."""
 
     def __init__(self, process: Process) -> None:
         self.process, self.problem, self.model = process, process.problem, process.model
         self.mass = float(self.model.weights[self.model.selected].sum())
+        self._places = places_among(self.model.selected)
 
     def influence(self, loadings: FloatArray, on_theta: FloatArray) -> ByRows:
         """For statistics (last axis) with these slopes in each rank's coefficients and theta."""
+        return partial(self._of_rows, self._sensitivity(loadings, on_theta))
+
+    def of_parameters(self) -> ByRows | Loaded:
+        """For each rank's coefficients and then theta, in a process that has a copula."""
+        shape = self.process.coefficients.shape
+        each = np.eye(shape[0] * shape[1] + 1)
+        found = self._sensitivity(each[:-1].reshape(*shape, -1), on_theta=each[-1])
+        if not isinstance(self.problem.design, Factored):
+            return partial(self._of_rows, found)
+        # A factor makes thousands of parameters, so their influence is not multiplied out.
+        everyone = slice(0, len(self.model.selected))
+        parts, loadings = self._through_probit(found, everyone)
+        design = on_all_rows(self.problem.design, self.model.selected)
+        for response in found.responses:
+            scores = response.below - self.problem.mixture @ response.levels
+            parts.append(design * on_all_rows(scores[:, None], self.model.selected))
+            loadings.append(np.zeros((len(response.slopes), len(each))))
+            loadings[-1][:, response.statistics] = response.slopes
+        return Loaded(Factored.side_by_side(*parts), np.vstack(loadings))
+
+    def _sensitivity(self, loadings: FloatArray, on_theta: FloatArray) -> _Sensitivity:
         process, problem, selection = self.process, self.problem, self.process.selection
+        probit_design = np.empty((0, 0))
+        if selection is not None:
+            probit_design = take_rows(selection.probit.design, self.model.selected)
         responses, in_theta = [], on_theta.copy()
-        width = 0 if selection is None else selection.probit.design.shape[1]
-        in_probit = np.zeros((width, len(on_theta)))
+        in_probit = np.zeros((probit_design.shape[1], len(on_theta)))
         slopes = self._level_slopes(self.model.ranks, process.levels)
         for levels, plane, own, slope in zip(
             process.levels, process.planes, loadings, slopes, strict=True
@@ -75,63 +111,74 @@ class Linearised:
             responses.append(_Response(near.below, levels, used, -carried / self.mass))
             if selection is not None:
                 in_theta[used] += problem.pull(slope[0]) @ carried
-                pushed = problem.design.T * (problem.weights * (problem.mixture @ slope[1]))
-                in_probit[:, used] += (pushed @ self._probit_design).T @ carried
-        return partial(self._of_rows, responses=responses, in_probit=in_probit, in_theta=in_theta)
+                pushed = problem.weights * (problem.mixture @ slope[1])
+                in_probit[:, used] += cross(probit_design, pushed, problem.design) @ carried
+        return _Sensitivity(responses, in_probit, in_theta)
 
-    def _of_rows(
-        self, rows: slice, responses: list[_Response], in_probit: FloatArray, in_theta: FloatArray
-    ) -> FloatArray:
+    def _of_rows(self, found: _Sensitivity, rows: slice) -> FloatArray:
         """A selected row moves each plane itself. Everyone moves the probit, and with it theta."""
-        selected, first = self.model.selected[rows], self.model.selected[: rows.start].sum()
-        seen = slice(first, first + selected.sum())
+        seen = self._places(rows)
         design, mixture = self.problem.design[seen], self.problem.mixture[seen]
-        own = np.zeros((len(in_theta), len(design)))
-        for each in responses:
+        own = np.zeros((len(found.in_theta), len(design)))
+        for each in found.responses:
             scores = each.below[seen] - mixture @ each.levels
-            own[each.statistics] += (each.slopes.T @ design.T) * scores
-        influence = on_all_rows(own.T, selected)
-        if (selection := self.process.selection) is not None:
-            probit = selection.probit
-            steps = probit.design[rows] * probit.residual[rows, None]
-            slopes = probit.bread @ in_probit
-            if selection.estimated:
-                steps = side_by_side(steps, self.of_theta[rows])
-                slopes = np.vstack([slopes, in_theta])
-            influence += (slopes.T @ steps.T).T
+            own[each.statistics] += _by_statistic(design, each.slopes) * scores
+        influence = on_all_rows(own.T, self.model.selected[rows])
+        if self.process.selection is not None:
+            parts, loadings = self._through_probit(found, rows)
+            influence += _by_statistic(side_by_side(*parts), np.vstack(loadings)).T
         return influence
+
+    def _through_probit(
+        self, found: _Sensitivity, rows: slice
+    ) -> tuple[list[Matrix], list[FloatArray]]:
+        """Some rows' scores in the probit and influence on theta, and the loadings on those."""
+        probit = self._selection.probit
+        parts = [probit.design[rows] * probit.residual[rows, None]]
+        loadings = [probit.bread @ found.in_probit]
+        if self._selection.estimated:
+            return [*parts, self.of_theta[rows]], [*loadings, found.in_theta]
+        return parts, loadings
 
     @cached_property
     def of_theta(self) -> FloatArray:
         """Theta moves just enough to keep the moment at zero."""
-        at_fixed_theta, slopes = self._moments
-        return -at_fixed_theta.sum(axis=1) / slopes.sum()
+        in_theta = self._moments[2]
+        return -self._at_fixed_theta(np.ones((len(in_theta), 1)))[:, 0] / in_theta.sum()
 
-    @property
-    def of_moments(self) -> FloatArray:
-        """The influence on each rank's part of the moment, with theta estimated."""
-        at_fixed_theta, slopes = self._moments
-        return at_fixed_theta + np.outer(self.of_theta, slopes)
+    def of_moments(self, sums: FloatArray) -> FloatArray:
+        """The influence on some `sums` (columns) of the ranks' moments, with theta estimated."""
+        return self._at_fixed_theta(sums) + np.outer(self.of_theta, self._moments[2] @ sums)
+
+    def _at_fixed_theta(self, sums: FloatArray) -> FloatArray:
+        own, in_probit, _ = self._moments
+        influence = self._selection.probit.influence(in_probit @ sums)
+        influence[self.model.selected] += own @ sums / self.mass
+        return influence
 
     @cached_property
-    def _moments(self) -> tuple[FloatArray, FloatArray]:
-        """Each rank's part of the moment: its influence if theta is fixed, and its slope."""
+    def _moments(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Each rank's (last axis) moment: its terms, and its slopes in the probit and in theta."""
         problem, selection = self.problem, self._selection
         moment, probit = selection.moment, selection.probit
         solved, density = moment.at(selection.theta), probit.density[self.model.selected]
         slopes = self._level_slopes(moment.ranks, solved.levels)
-        own, in_theta, in_probit = [], [], []
-        for levels, plane, slope in zip(solved.levels, solved.planes, slopes, strict=True):
+        own, in_theta, in_probit = np.empty((len(moment.ranks), len(density))), [], []
+        for terms, levels, plane, slope in zip(
+            own, solved.levels, solved.planes, slopes, strict=True
+        ):
             near = self._near(plane, levels, slope[2])
             # The plane's own response cancels the part of p that the covariates predict.
             predicted = near.bread @ ((near.density * moment.chance) @ problem.design)
             rest = moment.chance - problem.design @ predicted
             of_theta, of_index = (problem.mixture @ each for each in slope[:2])
-            own.append(self._for_everyone(rest * near.scores))
+            terms[:] = rest * near.scores
             in_theta.append(-problem.weights @ (rest * of_theta))
             in_index = problem.weights * (density * near.scores - rest * of_index)
-            in_probit.append(in_index @ self._probit_design)
-        return np.transpose(own) + probit.influence(np.transpose(in_probit)), np.array(in_theta)
+            in_probit.append(
+                on_all_rows(in_index[:, None], self.model.selected)[:, 0] @ probit.design
+            )
+        return own.T, np.transpose(in_probit), np.array(in_theta)
 
     def _level_slopes(self, ranks: FloatArray, levels: FloatArray) -> Iterator[FloatArray]:
         """For each rank, G's slopes at the knots: in theta, the probit's index and the rank."""
@@ -188,10 +235,7 @@ class Linearised:
         assert self.process.selection is not None
         return self.process.selection
 
-    @cached_property
-    def _probit_design(self) -> FloatArray:
-        return take_rows(self._selection.probit.design, self.model.selected)
 
-    def _for_everyone(self, values: FloatArray) -> FloatArray:
-        """Terms of a mean over the selected, as its derivatives in everyone's weights."""
-        return on_all_rows(values[:, None], self.model.selected)[:, 0] / self.mass
+def _by_statistic(design: Matrix, slopes: FloatArray) -> FloatArray:
+    """``design @ slopes`` with a row for each statistic, which is the quicker order to add in."""
+    return (design @ slopes).T if isinstance(design, Factored) else slopes.T @ design.T

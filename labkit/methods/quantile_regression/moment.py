@@ -16,8 +16,9 @@ from scipy.special import ndtr
 
 from labkit.methods.quantile_regression.copulas import Copula
 from labkit.numerics.arrays import FloatArray
-from labkit.numerics.linear import least_squares
-from labkit.numerics.quantile_regression import QuantileProblem
+from labkit.numerics.linear import least_squares, quadratic_forms
+from labkit.numerics.quantile_problem import QuantileProblem
+from labkit.numerics.quantile_regression import solve, solve_from
 
 # A large sample is scanned at a third of the ranks, on this many rows, or so many a coefficient.
 _PILOT_ROWS, _PILOT_ROWS_EACH = 2000, 100
@@ -50,12 +51,12 @@ class Moment:
         if theta not in self._solutions:
             problem, levels = self.problem, self.copula.levels(self.ranks, self.knots, theta)
             if guess is not None:
-                planes = problem.solve_from(guess, levels, doubt=1.0)
+                planes = solve_from(problem, levels, guess, doubt=1.0)
             elif self._solutions:
                 nearest = min(self._solutions, key=lambda other: abs(other - theta))
                 planes = self._solve_beside(self._solutions[nearest], levels)
             else:
-                planes = problem.solve(self.ranks, levels)
+                planes = solve(problem, self.ranks, levels)
             mass = problem.weights * self.chance
             found = [mass @ problem.below(*pair) for pair in zip(planes, levels, strict=True)]
             expected = levels @ (problem.mixture.T @ mass)
@@ -68,9 +69,10 @@ class Moment:
         old, new = (np.interp(each, _SHARES, quantiles) for each in (known.levels, levels))
         guess = known.planes + problem.pull(new - old) @ bread
         # The guess misses by noise that grows with the step, and by a share of the step itself.
-        step = np.linalg.norm(problem.pull(levels - known.levels), axis=1).mean()
+        change = problem.pull(levels - known.levels)
+        step = np.sqrt(quadratic_forms(change, problem.inverse_moments)).mean()
         size, width = problem.design.shape
-        return problem.solve_from(guess, levels, doubt=4 * step + 0.1 * step**2 * size / width)
+        return solve_from(problem, levels, guess, doubt=4 * step + 0.1 * step**2 * size / width)
 
     @cached_property
     def _residual_shape(self) -> tuple[FloatArray, FloatArray]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from labkit.numerics.arrays import FloatArray, IntArray
 from labkit.numerics.distribution import total
+from labkit.numerics.factored import Matrix
 from labkit.numerics.linear import blocks
 
 _BINS = 4096
@@ -21,7 +22,7 @@ class Pool:
     The pool is never held whole: a large survey would have a hundred million values.
     """
 
-    design: FloatArray
+    design: Matrix
     weights: FloatArray
     coefficients: FloatArray
 
@@ -70,15 +71,13 @@ class Pool:
         reach = np.minimum(max(0.01, 1 / grid), 0.99 * np.minimum(ranks, 1 - ranks))
         around = np.concatenate([ranks - reach, ranks, ranks + reach])
         low, middle, high = self.quantiles(around).reshape(3, -1)
-        nearby, below = (
-            np.zeros((grid, width, len(ranks))),
-            np.empty((len(self.weights), len(ranks))),
-        )
+        nearby = np.zeros((grid, width, len(ranks)))
+        below = np.empty((len(self.weights), len(ranks)))
         for rows, values in self._parts():
             weighted = self.design[rows] * self.weights[rows, None]
             for place in range(len(ranks)):
                 near = (values >= low[place]) & (values <= high[place])
-                nearby[:, :, place] += near.T @ weighted
+                nearby[:, :, place] += (weighted.T @ near).T
                 below[rows, place] = np.count_nonzero(values <= middle[place], axis=1) / grid
         mass, sparsity = total(self.weights), (high - low) / (2 * reach)
         in_weight = (self.weights @ below / mass - below) * sparsity / mass

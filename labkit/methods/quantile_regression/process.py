@@ -8,8 +8,9 @@ from labkit.methods.quantile_regression.copulas import Copula, interpolation
 from labkit.methods.quantile_regression.moment import Moment
 from labkit.numerics.arrays import BoolArray, FloatArray
 from labkit.numerics.binary import BinaryFit
-from labkit.numerics.linear import take_rows
-from labkit.numerics.quantile_regression import QuantileProblem
+from labkit.numerics.quantile_problem import QuantileProblem
+from labkit.numerics.quantile_regression import solve, solve_from
+from labkit.sample.design import Design
 
 # A resample's theta is found to this, which is far below what even a jackknife moves it by.
 _DRAW_TOLERANCE = 1e-5
@@ -28,7 +29,7 @@ class Correction:
 class Model:
     """Everyone's rows, and the ranks to fit. The `design` is raw, and begins with an intercept."""
 
-    design: FloatArray
+    design: Design
     outcome: FloatArray
     selected: BoolArray
     weights: FloatArray
@@ -37,7 +38,7 @@ class Model:
     def _problem(self, index: FloatArray | None) -> tuple[QuantileProblem, FloatArray]:
         seen = self.selected
         knots, mixture = (np.zeros(1), None) if index is None else interpolation(index[seen])
-        rows = (take_rows(self.design, seen), self.outcome[seen], self.weights[seen])
+        rows = (self.design.take(seen).values, self.outcome[seen], self.weights[seen])
         return QuantileProblem.of(*rows, mixture), knots
 
     def moment(self, probit: BinaryFit, correction: Correction) -> Moment:
@@ -64,9 +65,9 @@ class Model:
         selection: "Selection | None",
     ) -> "Process":
         if start is None:
-            planes = problem.solve(self.ranks, levels)
+            planes = solve(problem, self.ranks, levels)
         else:
-            planes = problem.solve_from(problem.planes(start), levels, doubt=1.0)
+            planes = solve_from(problem, levels, problem.planes(start), doubt=1.0)
         return Process(self, problem, levels, planes, selection)
 
 

@@ -9,7 +9,6 @@ import pandas as pd
 from labkit._call import estimate
 from labkit._registry import Rung, Step, Trial, estimator
 from labkit.errors import InputError
-from labkit.inference.influence import ByRows
 from labkit.inference.options import Inference, replicate_columns
 from labkit.inference.uncertainty import quantify
 from labkit.methods.heckman.coefficients import informed
@@ -198,6 +197,7 @@ def quantile_selection(
         workers_only=() if selection_covariates is None else ("covariates",),
         otherwise=KEEP_IN_OUTCOME,
         of_means=False,
+        coded=True,
     )
 
 
@@ -221,7 +221,7 @@ def _fit(sample: Sample, options: _Options) -> QuantileSelectionResult:
 
     values, linearised = _parameters(process), Linearised(process)
     statistic = partial(_redrawn, process, regressors)
-    influence = partial(_influence, linearised)
+    influence = linearised.of_parameters
     uncertainty = quantify(sample, options.inference, len(values), statistic, influence)
     heaps = rounding.of_coefficients(sample, process, has_errors=options.inference != "none")
     uncertainty = rounding.completed(uncertainty, heaps)
@@ -277,9 +277,3 @@ def _parameters(process: Process) -> FloatArray:
 def _redrawn(process: Process, regressors: Design, weights: FloatArray) -> FloatArray:
     known = np.tile(informed(regressors, weights * process.model.selected), len(process.planes))
     return np.where(np.append(known, True), _parameters(process.refit(weights)), np.nan)
-
-
-def _influence(linearised: Linearised) -> ByRows:
-    shape = linearised.process.coefficients.shape
-    each = np.eye(shape[0] * shape[1] + 1)
-    return linearised.influence(each[:-1].reshape(*shape, -1), on_theta=each[-1])

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import block_diag
 
 from labkit.inference.heaps import Heaps
@@ -10,7 +11,7 @@ from labkit.inference.uncertainty import Uncertainty
 from labkit.methods.quantile_regression.checks import MUCH_CUT
 from labkit.methods.quantile_regression.process import Process
 from labkit.numerics.arrays import BoolArray, FloatArray
-from labkit.numerics.linear import gram, invert
+from labkit.numerics.linear import gram, invert, row_totals
 from labkit.sample.sample import Sample
 
 _BAND_DRAWS = 999
@@ -39,9 +40,10 @@ def of_coefficients(sample: Sample, process: Process, *, has_errors: bool) -> Ro
         # A few hundred of the fitted values stand for all.
         values = np.quantile(fitted, np.linspace(0, 1, 401), method="lower")
         place = np.searchsorted(values, fitted)
-        heap = np.searchsorted(heaps.values, heaps.blurring(values))[place]
+        heap = np.unique(heaps.blurring(values), return_inverse=True)[1][place]
         mass = problem.weights * heaps.errors(values)[place]
-        shifts = bread @ [np.bincount(heap, mass * column) for column in problem.design.T]
+        adding = sparse.csr_array((mass, (heap, np.arange(len(heap)))))
+        shifts = bread @ np.asarray(row_totals(problem.design, adding)).T
         blocks.append(shifts @ shifts.T)
         at_cut = heaps.open_above(values) | heaps.open_below(values)
         is_cut.append(at_cut.mean() > MUCH_CUT)
@@ -90,7 +92,8 @@ def completed(uncertainty: Uncertainty, rounding: Rounding | None) -> Uncertaint
         return uncertainty
     errors = np.where(uncertainty.std_errors > 0, uncertainty.std_errors, 1.0)
     correlation = np.nan_to_num(uncertainty.covariance / np.outer(errors, errors))
-    draws = np.random.default_rng(0).multivariate_normal(
-        np.zeros(len(errors)), correlation, _BAND_DRAWS, "ignore", method="eigh"
-    )
-    return replace(uncertainty, deviations=draws * errors)
+    variances, directions = np.linalg.eigh(correlation)
+    # The square root would magnify the rounding in a variance of zero.
+    roots = np.sqrt(np.where(variances > 1e-12, variances, 0.0))
+    normals = np.random.default_rng(0).standard_normal((_BAND_DRAWS, len(errors)))
+    return replace(uncertainty, deviations=(normals * roots) @ directions.T * errors)

@@ -151,7 +151,7 @@ def lee_bounds(
     options = LeeOptions(direction=direction, bins=bins, inference=inference, level=level)
     common, fit = direction == "common", partial(_fit, options=options)
     # Blocks may pair people off, and a varying direction fits quantile regressions in folds.
-    return estimate(data, roles, fit, coded=common, counted=common and blocks is None)
+    return estimate(data, roles, fit, coded=True, counted=common and blocks is None)
 
 
 def _fit(sample: Sample, options: LeeOptions) -> LeeResult:

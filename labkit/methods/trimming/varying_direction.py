@@ -27,6 +27,7 @@ from labkit.methods.trimming.reversals import ReversalTest
 from labkit.numerics.arrays import BoolArray, FloatArray
 from labkit.numerics.binary import fit_binary
 from labkit.numerics.distribution import effective_size, mean
+from labkit.numerics.factored import Matrix
 from labkit.numerics.quantile_regression import quantile_process
 from labkit.results.result import Claim
 from labkit.results.tidy import Estimates, bounds_table
@@ -42,7 +43,7 @@ _EQUAL = 1e-6
 class _Models:
     """At each row's covariates: P(D = 1), and the selection rates of the two arms."""
 
-    basis: FloatArray
+    basis: Matrix
     pi: FloatArray
     rate_0: FloatArray
     rate_1: FloatArray
@@ -128,7 +129,7 @@ def _fit_models(sample: Sample, *, balanced: bool) -> _Models:
     return _Models(basis, pi, logit(sample.selected, ~d), logit(sample.selected, d))
 
 
-def _quantiles(sample: Sample, basis: FloatArray) -> Iterator[tuple[BoolArray, list[FloatArray]]]:
+def _quantiles(sample: Sample, basis: Matrix) -> Iterator[tuple[BoolArray, list[FloatArray]]]:
     """Each fold's rows, and each arm's outcome quantiles at their covariates, from other folds.
 
     Quantiles that had seen a row's own outcome would make the bounds too narrow. Rows with the
