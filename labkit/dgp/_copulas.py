@@ -52,15 +52,21 @@ def _inside(rank: FloatArray) -> FloatArray:
     return np.clip(rank, _EDGE, 1 - _EDGE)
 
 
+def both_below(h: FloatArray, k: FloatArray, correlation: float) -> FloatArray:
+    """The bivariate standard normal distribution function, by Owen's (1956) formula."""
+    if k.min() > 9:
+        return ndtr(h)
+    h, k = (np.where(limit == 0, 1e-100, limit) for limit in (h, k))
+    root = np.sqrt(max(1 - correlation**2, 1e-24))
+    wedges = sum(owens_t(a, (b - correlation * a) / (a * root)) for a, b in ((h, k), (k, h)))
+    return (ndtr(h) + ndtr(k) - (h * k < 0)) / 2 - wedges
+
+
 class Gaussian(Copula):
     """The dependence in Heckman's model."""
 
     def _cdf(self, u: FloatArray, v: FloatArray) -> FloatArray:
-        # The formula in Owen's T divides by both scores.
-        h, k = (np.where(rank == 0.5, _EDGE, ndtri(rank)) for rank in (u, v))
-        root = np.sqrt(1 - self.rho**2)
-        wedges = owens_t(h, (k / h - self.rho) / root) + owens_t(k, (h / k - self.rho) / root)
-        return (u + v) / 2 - wedges - (h * k < 0) / 2
+        return both_below(ndtri(u), ndtri(v), self.rho)
 
     def _draw(self, v: FloatArray, chance: FloatArray) -> FloatArray:
         return ndtr(self.rho * ndtri(v) + np.sqrt(1 - self.rho**2) * ndtri(chance))

@@ -90,7 +90,7 @@ class VaryingDirection(World):
         )
 
     def truth(self, target: str = "always_selected") -> float:
-        """The mean effect for those who are selected in both arms, which is the only target."""
+        """The mean effect for those who are selected in both arms, under either of its names."""
         arguments.one_of("target", target, ("always_selected", "always_selected_stratum"))
         always = ndtr(self._indices(_NORMALS).min(axis=0))
         return self.effect + self.effect_x * float(np.average(_NORMALS, weights=always))

@@ -6,8 +6,9 @@ from typing import ClassVar, Literal
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
-from scipy.special import expit, log_ndtr, ndtr, ndtri, owens_t
+from scipy.special import expit, log_ndtr, ndtr, ndtri
 
+from labkit.dgp._copulas import both_below
 from labkit.dgp._estimator import Estimator
 from labkit.dgp._world import World
 from labkit.errors import InputError
@@ -227,18 +228,8 @@ class _Offers:
 
     def quantile(self, rank: float) -> float:
         def excess(y: float) -> float:
-            below = _both_below((y - self.centres) / self.sd, self.cut, -self.correlation)
+            below = both_below((y - self.centres) / self.sd, self.cut, -self.correlation)
             return self._per_person_seen(below) - np.clip(rank, 1e-12, 1 - 1e-12)
 
         ends = self.centres.min() - 12 * self.sd, self.centres.max() + 12 * self.sd
         return float(brentq(excess, *ends, xtol=1e-13))
-
-
-def _both_below(h: FloatArray, k: FloatArray, correlation: float) -> FloatArray:
-    """The bivariate standard normal distribution function, by Owen's (1956) formula."""
-    if k.min() > 9:
-        return ndtr(h)
-    h, k = (np.where(limit == 0, 1e-100, limit) for limit in (h, k))
-    root = np.sqrt(max(1 - correlation**2, 1e-24))
-    wedges = sum(owens_t(a, (b - correlation * a) / (a * root)) for a, b in ((h, k), (k, h)))
-    return (ndtr(h) + ndtr(k) - (h * k < 0)) / 2 - wedges

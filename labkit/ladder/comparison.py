@@ -13,9 +13,12 @@ from labkit.findings import Finding, Report
 from labkit.ladder import figures as ladder
 from labkit.ladder.problems import merge
 from labkit.plots.canvas import figure
+from labkit.results import folding
 from labkit.results.cells import Bracketed
 from labkit.results.display import Display
 from labkit.results.result import Result
+from labkit.sample import arguments
+from labkit.sample.labels import relabel
 from labkit.sample.roles import Column
 
 if TYPE_CHECKING:
@@ -53,9 +56,13 @@ class Entry:
         nobs: Any = None if self.result is None else self.result.nobs
         codes: Any = _warning_codes(self.findings)
         if self.result is not None and self.result.groups and len(rows):
-            by = self.result._roles.by
-            nobs = [self.result.groups[value].nobs for value in rows[by]]
-            codes = [_warning_codes(self.findings, f"{by} = {value}: ") for value in rows[by]]
+            fits = [self.result.groups[value] for value in rows[self.result._roles.by]]
+            nobs = [fit.nobs for fit in fits]
+            bearing = {each.code for each in self.findings}
+            codes = [
+                _warning_codes([each for each in fit.findings if each.code in bearing])
+                for fit in fits
+            ]
         return (rows if len(rows) else rows.reindex([0])).assign(
             step=self.step,
             method=self.name,
@@ -67,10 +74,8 @@ class Entry:
         )
 
 
-def _warning_codes(findings: Sequence[Finding], prefix: str = "") -> str:
-    """The codes of the warnings, or of those about the value of `by` that `prefix` names."""
-    own = [each for each in findings if each.level == "warning" and each.text.startswith(prefix)]
-    return ", ".join(dict.fromkeys(finding.code for finding in own))
+def _warning_codes(findings: Sequence[Finding]) -> str:
+    return ", ".join(dict.fromkeys(each.code for each in findings if each.level == "warning"))
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -89,9 +94,11 @@ class Comparison(Result):
         """Draw the methods one under another, on `ax` or in a new figure, and return the axes."""
         if ax is not None:
             return super().plot(kind, ax)
+        arguments.one_of("kind", "ladder" if kind is None else kind, self.plot_kinds)
         axes = figure("", size=(9.2, min(1.3 + 0.42 * len(self._table), 60)))
         super().plot(kind, axes)
-        axes.figure.alt = ladder.describe(self._table, _labels(self._table), self._outcome)
+        alt = ladder.describe(self._table, _labels(self._table), self._outcome)
+        axes.figure.alt = relabel(alt, self._variable_labels())
         return axes
 
     def to_list(self) -> list[Result]:
@@ -109,7 +116,17 @@ class Comparison(Result):
         )
 
     def _display(self) -> Display:
-        table, footer = self._table, [f"Rows: {_span(self._table['nobs'])}."]
+        return self._laid_out(self._table)
+
+    def _folded_display(self) -> Display:
+        # The layout hides which column holds the estimates, so the levels are folded before it.
+        if (table := folding.folded(self._table)) is None:
+            return self._display()
+        display = self._laid_out(table.fillna({"warnings": ""}))
+        return replace(display, footer=[*display.footer, folding.NOTICE])
+
+    def _laid_out(self, table: pd.DataFrame) -> Display:
+        footer = [f"Rows: {_span(self._table['nobs'])}."]
         if table["std_error"].notna().any():
             footer.append("Standard errors are in parentheses.")
         failed = table[table["reason"].notna()]
@@ -220,11 +237,12 @@ def _keys(table: pd.DataFrame) -> list[Any]:
 
 
 def _labels(table: pd.DataFrame) -> list[str]:
-    keys = _keys(table)
+    ours = {"term": "", **{key: f"{key} " for key in ("equation", "quantile", "statistic")}}
+    openings = {key: ours.get(key, f"{key} = ") for key in _keys(table)}
     return [
         ", ".join(
             [row["method"]]
-            + [f"{'' if k == 'term' else f'{k} '}{row[k]}" for k in keys if pd.notna(row[k])]
+            + [f"{opening}{row[key]}" for key, opening in openings.items() if pd.notna(row[key])]
         )
         for row in table.to_dict("records")
     ]
@@ -233,6 +251,8 @@ def _labels(table: pd.DataFrame) -> list[str]:
 def _answer(row: dict[str, Any]) -> Bracketed | str:
     if pd.notna(row["reason"]):
         return "no answer"
+    if pd.isna(row["nobs"]):
+        return "included"  # The line of a factor that has been folded.
     if pd.notna(row["lower"]):
         return Bracketed("[{}, {}]", (row["lower"], row["upper"]))
     if pd.isna(row["std_error"]):

@@ -93,7 +93,7 @@ def show(plot: Plot, ax: "Axes | None", labels: Mapping[str, str] | None = None)
         if labels:
             _use_labels(axes, labels)
     if ax is None:
-        axes.figure.alt = alt  # type: ignore[union-attr]
+        axes.figure.alt = relabel(alt, labels or {})  # type: ignore[union-attr]
     return axes
 
 

@@ -24,7 +24,7 @@ _SHARED = {field.name for field in fields(Result)}
 def combine(groups: dict[Any, R], report: Report, *, independent: bool) -> R:
     """Stack the tables, diagnostics and attributes, and draw the trend instead of one estimate.
 
-    The groups are `independent` unless some cluster has rows in two of them.
+    The groups are `independent` unless two of them share a cluster, a stratum or replicates.
     """
     fits = list(groups.values())
     first, by = fits[0], fits[0]._roles.by
@@ -33,6 +33,8 @@ def combine(groups: dict[Any, R], report: Report, *, independent: bool) -> R:
     merge_findings(groups, report, by)
     table = stack({value: fit._table for value, fit in groups.items()}, by)
     shown = rows_matching(table, first._headline)
+    method = first.title.partition(": ")[0]
+    draw = partial(trend.draw, table=shown, by=by, outcome=first._outcome, method=method)
     combined = replace(
         first,
         title=f"{first.title}, by {by}",
@@ -46,7 +48,7 @@ def combine(groups: dict[Any, R], report: Report, *, independent: bool) -> R:
         _covariance=_joint_covariance(fits, independent),
         _degrees=np.concatenate([fit._degrees for fit in fits]),
         _report=report,
-        _plots={"trend": partial(trend.draw, table=shown, by=by, outcome=first._outcome)},
+        _plots={"trend": draw},
         **stack_each({value: _own_parts(fit) for value, fit in groups.items()}, by),
     )
     combined._plots.update(combined._trends())

@@ -46,8 +46,7 @@ class Display:
         shown = replace(self, following=[part.folded() for part in self.following])
         if (table := folding.folded(self.table)) is None:
             return shown
-        line = "A factor with many levels takes one line. tidy() has a row for each level."
-        return replace(shown, table=table, footer=[*self.footer, line])
+        return replace(shown, table=table, footer=[*self.footer, folding.NOTICE])
 
     def labelled(self, labels: Mapping[str, str]) -> "Display":
         """The same tables, with variable labels in the place of the columns' names."""
@@ -61,8 +60,9 @@ class Display:
         for place, (name, column) in enumerate(self.table.items()):
             if column.dtype.kind == "O" and name not in _OWN_WORDS:
                 table.isetitem(place, pd.Series(map(label, column), table.index, object))
-        # The first heading may be the name of `by`, and an upper heading may name an arm.
-        heads = {name: label(name) for name in table.columns[:1] if name not in _OWN_WORDS}
+        # The first heading after any method may name `by`, and an upper one may name an arm.
+        first = [name for name in table.columns if name != "method"][:1]
+        heads = {name: label(name) for name in first if name not in _OWN_WORDS}
         if table.columns.nlevels > 1:
             heads = {upper: label(upper) for upper, _ in table.columns}
         table = table.rename(columns=heads, level=0)

@@ -29,11 +29,15 @@ class Exportable(ABC):
     @abstractmethod
     def _display(self) -> Display: ...
 
+    def _folded_display(self) -> Display:
+        """The display with one line for each factor of many levels."""
+        return self._display().folded()
+
     def _variable_labels(self) -> Mapping[str, str]:
         return {}
 
     def _shown(self, levels: bool = False) -> Display:
-        display = self._display() if levels else self._display().folded()
+        display = self._display() if levels else self._folded_display()
         return display.labelled(self._variable_labels())
 
     def __repr__(self) -> str:

@@ -5,7 +5,8 @@ import re
 import pandas as pd
 
 # A factor with more rows than this is folded.
-_MOST_SHOWN = 10
+MOST_SHOWN = 10
+NOTICE = "A factor with many levels takes one line. tidy() has a row for each level."
 # As in state[T.Ohio], C(state)[Ohio]:age and C(state)[T.Ohio]:C(year)[T.1990].
 _LEVEL = re.compile(r"\[T\..*?\](?=:|$)|(?<=\))\[.*?\](?=:|$)")
 _FIRST_VALUES = ("estimate", "lower")
@@ -14,9 +15,9 @@ _FIRST_VALUES = ("estimate", "lower")
 def _factors(table: pd.DataFrame) -> tuple[pd.Series, list[object], pd.Series] | None:
     """Each row's term without its level, the other keys, and how many rows share all of those."""
     values = [place for place, name in enumerate(table.columns) if name in _FIRST_VALUES]
-    if len(table) <= _MOST_SHOWN or "term" not in table.columns[: min(values, default=0)]:
+    if len(table) <= MOST_SHOWN or "term" not in table.columns[: min(values, default=0)]:
         return None
-    terms = table["term"].astype(str)
+    terms = table["term"].map(str)
     of_factor = terms.str.contains("[T.", regex=False) | terms.str.contains("C(", regex=False)
     stems = terms.map(lambda term: _LEVEL.sub("", term))
     keys = [name for name in table.columns[: values[0]] if name != "term"]
@@ -27,7 +28,7 @@ def _factors(table: pd.DataFrame) -> tuple[pd.Series, list[object], pd.Series] |
 def folded(table: pd.DataFrame) -> pd.DataFrame | None:
     """The table with one row for each factor of many levels, or None if it has no such factor."""
     table = table.reset_index(drop=True)
-    if (found := _factors(table)) is None or not (many := found[2] > _MOST_SHOWN).any():
+    if (found := _factors(table)) is None or not (many := found[2] > MOST_SHOWN).any():
         return None
     stems, keys, sizes = found
     short = table.assign(term=table["term"].astype(object))
@@ -40,5 +41,5 @@ def folded(table: pd.DataFrame) -> pd.DataFrame | None:
 def without_many_levels(table: pd.DataFrame) -> pd.DataFrame:
     """The other rows, if there are any."""
     found = _factors(table.reset_index(drop=True))
-    others = [] if found is None else (found[2] <= _MOST_SHOWN).tolist()
+    others = [] if found is None else (found[2] <= MOST_SHOWN).tolist()
     return table[others] if any(others) else table

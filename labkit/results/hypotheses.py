@@ -200,9 +200,9 @@ class JointEstimates:
         pair = rows[np.argwhere(unknown)[0]]
         if self.by is not None and self.table[self.by].iloc[pair].nunique() > 1:
             why = (
-                f"Some clusters have rows under both values of {self.by!r}, and each value was "
-                f"fitted apart. Test within one value, or fit one model in which {self.by!r} is "
-                "interacted with the term."
+                f"Some clusters, strata or replicates have rows under both values of {self.by!r}, "
+                "and each value was fitted apart. Test within one value, or fit one model in "
+                f"which {self.by!r} is interacted with the term."
             )
         else:
             why = (

@@ -60,6 +60,10 @@ class Tabulated:
         return str(self._outcome)
 
     @property
+    def __maketables_var_labels__(self) -> dict[str, str]:
+        return dict(self._roles.labels)
+
+    @property
     def __maketables_default_stat_keys__(self) -> list[str]:
         # Only the first model of a table may label a key, so our own keys are their labels.
         return ["N", "Selected", "Method"]

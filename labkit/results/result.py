@@ -137,7 +137,7 @@ class Result(Exportable, Reported, Tabulated):
         """The covariance of the point estimates, as a square frame in the order of `tidy()`.
 
         Its labels are the names by which a hypothesis knows the rows. An entry that is unknown is
-        NaN, as between two values of `by` that share clusters.
+        NaN, as between two values of `by` that share clusters, strata or replicates.
         """
         return self._joint().frame()
 

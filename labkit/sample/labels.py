@@ -60,6 +60,8 @@ def relabel(text: str, labels: Mapping[str, str]) -> str:
     if not labels:
         return text
     names = "|".join(map(re.escape, sorted(labels, key=len, reverse=True)))
-    as_term = rf"(?:^|(?<=:)|(?<=, )|(?<=, by ))(?:C\(({names})\)|({names}))(?=$|[:\[]|, | \()"
+    openings = (":", ", ", ", by ", "^By ", "weighted by ", "for each ")
+    start = "|".join(["^", *(f"(?<={words})" for words in openings)])
+    as_term = rf"(?:{start})(?:C\(({names})\)|({names}))(?=\.?$|[:\[]|, | \()"
     before_value = rf"(?<![\w.])({names})(?= = )"
     return re.sub(f"{as_term}|{before_value}", lambda m: labels[m[1] or m[2] or m[3]], text)

@@ -63,6 +63,10 @@ CASES = {
     "awkward": (AWKWARD, {"covariates": "x + kind"}),
     "few clusters": (ORDINARY, {"weights": "w", "cluster": "firm"}),
     "ordinary": (ORDINARY, {}),
+    "many levels": (
+        table(900, 3).eval("kind = (firm + 14 * year) % 25"),
+        {"covariates": "x + C(kind)"},
+    ),
     "heaped": (HEAPED, {"weights": "w"}),
     "few people": (table(45, 2), {"weights": "w"}),
     "strata": (AWKWARD, {"weights": "w", "survey_strata": "year"}),

@@ -230,3 +230,11 @@ def test_advice_that_several_methods_give_is_given_once():
     ladder = lk.compare(lk.datasets.load("wives"), **roles, covariates="age", methods=methods)
     (overlap,) = [f for f in ladder.findings if (f.code, f.level) == ("poor_overlap", "warning")]
     assert overlap.advice.count('Look at plot("overlap")') == 1
+
+
+def test_a_warning_that_several_values_of_by_share_marks_each_of_their_rows():
+    data = lk.dgp.LinearSelection().sample(800, seed=1)
+    data = data.assign(y=(data.y > 0).astype(float).where(data.s == 1), half=data.index % 2)
+    roles = {"outcome": "y", "treatment": "d", "instruments": "z", "by": "half"}
+    table = lk.compare([lk.heckman(data, **roles)]).tidy()
+    assert ["binary_outcome" in codes for codes in table["warnings"]] == [True, True]

@@ -136,7 +136,7 @@ def test_values_of_by_are_independent_unless_they_share_clusters():
     assert test.p_value == pytest.approx(2 * stats.norm.sf(abs(z)))
     shared = lk.naive(WIVES.assign(pair=WIVES.index // 2), **PLAIN, by="year", cluster="pair")
     assert shared.wald_test("effect", year=1991).p_value < 1
-    with pytest.raises(lk.InputError, match="clusters have rows under both values of 'year'"):
+    with pytest.raises(lk.InputError, match="have rows under both values of 'year'"):
         shared.wald_test("effect[1990] = effect[1991]")
 
 

@@ -54,6 +54,17 @@ def test_terms_and_figures_are_labelled_and_hypotheses_take_names():
     assert "Trained = 1" in words_in(weighted.groups[0].plot("overlap"))
 
 
+def test_the_column_of_by_and_a_diagram_s_boxes_are_labelled():
+    by_lottery = lk.naive(LABELLED, **ROLES, by="z")
+    assert "By Lottery" in words_in(by_lottery.plot())
+    assert "for each Lottery" in by_lottery.plot().figure.alt
+    ladder = lk.compare(LABELLED, **ROLES, by="z", methods="naive")
+    assert "Lottery" in ladder.to_markdown().splitlines()[2]
+    assert "Lottery = 1" in words_in(ladder.plot())
+    diagram = lk.mediation(LABELLED, **ROLES, covariates="x", mediators="m").plot("diagram")
+    assert "D\nTrained" in words_in(diagram)
+
+
 def test_table_1_is_labelled():
     table = lk.describe(LABELLED, **ROLES, covariates="x")
     assert all(words in str(table) for words in (LABELS["y"], "Trained = 1", "Years of school"))

@@ -196,6 +196,7 @@ def _describe(
         differences=differences,
         inference=errors,
         _means=pd.DataFrame(means),
+        _terms={variable.name: variable.term for variable in variables if variable.term},
         _labels=sample.roles.labels,
         _weights=sample.roles.sampling.weights,
         _report=sample.report,

@@ -1,6 +1,7 @@
 """What `describe` returns, and its layout as a Table 1."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from labkit.findings import Report, Reported
+from labkit.results import folding
 from labkit.results.cells import Bracketed
 from labkit.results.display import Display
 from labkit.results.exportable import Exportable
@@ -44,6 +46,7 @@ class Description(Exportable, Reported):
     inference: str
     groups: dict[Any, "Description"] = field(default_factory=dict)
     _means: pd.DataFrame
+    _terms: Mapping[str, str]
     _labels: Mapping[str, str]
     _weights: Column
     _by: Column = None
@@ -57,11 +60,18 @@ class Description(Exportable, Reported):
         return self._labels
 
     def _display(self) -> Display:
-        parts = [
-            Display(f"{self.title}; {self._by} = {value}", part._layout())
-            for value, part in self.groups.items()
-        ] or [Display(self.title, self._layout())]
-        parts[-1] = replace(parts[-1], footer=self._key()).reporting(self._report)
+        return self._tables(fold=False)
+
+    def _folded_display(self) -> Display:
+        return self._tables(fold=True)
+
+    def _tables(self, *, fold: bool) -> Display:
+        titled = {f"{self.title}; {self._by} = {v}": part for v, part in self.groups.items()}
+        titled = titled or {self.title: self}
+        long = {title: part._long_factors() if fold else {} for title, part in titled.items()}
+        parts = [Display(title, part._layout(long[title])) for title, part in titled.items()]
+        footer = [*self._key(), *[folding.NOTICE] * any(long.values())]
+        parts[-1] = replace(parts[-1], footer=footer).reporting(self._report)
         return replace(parts[0], following=parts[1:])
 
     def _key(self) -> list[str]:
@@ -76,19 +86,31 @@ class Description(Exportable, Reported):
             lines.append(f"Its standard error ({self.inference}) is in parentheses.")
         return [" ".join(lines)] if lines else []
 
-    def _layout(self) -> pd.DataFrame:
+    def _long_factors(self) -> dict[str, str]:
+        """For each category of a factor that has many, the line that stands for them all."""
+        sizes = Counter(self._terms.values())
+        return {
+            name: f"{term} ({sizes[term]:,} rows folded)"
+            for name, term in self._terms.items()
+            if sizes[term] > folding.MOST_SHOWN
+        }
+
+    def _layout(self, folded: Mapping[str, str]) -> pd.DataFrame:
         """A row for each variable, and under each arm a column for each part of it."""
         arms = list(self.selection_rates["arm"])
         headings = {arm: arm if len(arms) == 2 else "" for arm in arms}
         rows: dict[tuple[str, str], dict[tuple[str, str], Any]] = {}
         decimals = {}
         for (name, role), means in self._means.groupby(["variable", "role"], sort=False):
+            if name in folded:
+                rows[folded[name], role] = {("", ""): folded[name]}
+                continue
             decimals[name, role] = _decimals(means)
             rows[name, role] = {("", ""): name + _ROLE_WORDS.get(role, "")}
             for arm, among, mean in zip(means["arm"], means["among"], means["mean"], strict=True):
                 cell = Bracketed("{}", (mean,), decimals[name, role])
                 rows[name, role][headings[arm], among] = cell
-        for row in self.differences.itertuples():
+        for row in self.differences[~self.differences["variable"].isin(folded)].itertuples():
             key = (row.variable, row.role)
             cell = _difference(row.estimate, row.std_error, decimals[key])
             rows[key][("difference", row.among) if len(arms) == 2 else ("", "difference")] = cell

@@ -15,12 +15,16 @@ from labkit.sample.sample import Sample
 
 @dataclass(frozen=True)
 class Variable:
-    """Values for every row of a sample. If `selected_only`, the others' are only placeholders."""
+    """Values for every row of a sample. If `selected_only`, the others' are only placeholders.
+
+    `term` is the term of a formula that it comes from, which a factor's categories share.
+    """
 
     name: str
     role: str
     values: FloatArray
     selected_only: bool = False
+    term: str = ""
 
     def describes(self, among: str, rows: BoolArray) -> bool:
         """Whether it has a mean worth giving for these rows."""
@@ -49,7 +53,9 @@ def _in_block(block: Block, source: Source, sample: Sample) -> Iterator[Variable
         clean[name] = columns.regressor(column, block.role, sample.report)
     reads = block.reads()
     for term, name, values in _with_every_category(block.design(clean, len(sample))):
-        yield Variable(name, block.role, values, bool(reads.get(term, {term}) & selected_only))
+        yield Variable(
+            name, block.role, values, bool(reads.get(term, {term}) & selected_only), term
+        )
 
 
 def _with_every_category(design: Design) -> Iterator[tuple[str, str, FloatArray]]:

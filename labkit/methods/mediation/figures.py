@@ -10,6 +10,7 @@ import pandas as pd
 
 from labkit.numerics.arrays import BoolArray, FloatArray
 from labkit.plots import style
+from labkit.sample.labels import relabel
 from labkit.sample.sample import Sample
 from labkit.scores.trimming import Trimming
 
@@ -29,10 +30,11 @@ class Nodes:
 
     @classmethod
     def of(cls, sample: Sample) -> "Nodes":
+        labels = sample.roles.labels
         return cls(
-            treatment=sample.treatment_name,
-            mediators=sample.mediators.terms,
-            covariates=sample.covariates.terms,
+            treatment=relabel(sample.treatment_name, labels),
+            mediators=[relabel(term, labels) for term in sample.mediators.terms],
+            covariates=[relabel(term, labels) for term in sample.covariates.terms],
             outcome=sample.outcome_name,
             seen=float(np.average(sample.selected, weights=sample.weights)),
         )

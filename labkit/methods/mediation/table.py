@@ -68,7 +68,7 @@ class MediationTableResult(Result):
 
     def _display(self) -> Display:
         fits: Mapping[Any, MediationTableResult] = self.groups
-        results = [(f" {value}", fit) for value, fit in fits.items()] or [("", self)]
+        results = [(f" = {value}", fit) for value, fit in fits.items()] or [("", self)]
         parts = [
             _layout(f"{self.title}{label}; {term} = {effect:.3f}", result._table, term)
             for label, result in results

@@ -9,6 +9,7 @@ import pandas as pd
 from labkit.methods.oaxaca import figures as oaxaca
 from labkit.plots import estimates, style
 from labkit.plots.canvas import Plot
+from labkit.results.folding import without_many_levels
 from labkit.results.tidy import rows_matching
 
 if TYPE_CHECKING:
@@ -37,7 +38,7 @@ def of_terms(
 def _rows(
     ax: "Axes", table: pd.DataFrame, wanted: Mapping[str, Sequence[Any]], outcome: str, level: float
 ) -> str:
-    return estimates.draw(ax, rows_matching(table, wanted), outcome, level)
+    return estimates.draw(ax, without_many_levels(rows_matching(table, wanted)), outcome, level)
 
 
 def of_detail(
