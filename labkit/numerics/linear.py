@@ -177,6 +177,19 @@ def take_rows(matrix: Matrix, rows: BoolArray | IntArray) -> Matrix:
     return matrix.T.take(np.flatnonzero(rows) if rows.dtype == bool else rows, axis=1).T
 
 
+def rows_side_by_side(parts: tuple[Matrix, ...], rows: BoolArray) -> Matrix:
+    """Some rows of matrices that lie side by side, copied only once."""
+    if len(parts) == 1:
+        return take_rows(parts[0], rows)
+    if _any_factored(*parts):
+        return side_by_side(*(take_rows(part, rows) for part in parts))
+    places, columns = np.flatnonzero(rows), [column for part in parts for column in part.T]
+    taken = np.empty((len(columns), len(places)))
+    for own, column in zip(taken, columns, strict=True):
+        own[:] = column.take(places)
+    return taken.T
+
+
 def row_totals(matrix: Matrix, adding: sparse.csr_array) -> Matrix:
     """Sums of rows, such as each cluster's: ``adding @ matrix``, with no copy of the matrix."""
     if isinstance(matrix, Factored):

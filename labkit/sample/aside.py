@@ -59,6 +59,9 @@ def fit_on_usable_categories(
         try:
             sample = source.sample(rows)
             used = sample.take(sample.selected) if selected_only else sample
+            if selected_only:
+                # The caller wants everyone's outcomes, but not a second copy of the regressors.
+                sample = sample.without_regressors()
             whole = whole or _Size.of(used)
             if causes:
                 _report(used, whole, causes, "selected row" if selected_only else "row")

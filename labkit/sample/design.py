@@ -10,7 +10,7 @@ from labkit.errors import plain_value
 from labkit.numerics.arrays import BoolArray, FloatArray
 from labkit.numerics.distribution import two_valued
 from labkit.numerics.factored import Factored, Matrix
-from labkit.numerics.linear import on_all_rows, side_by_side, take_rows
+from labkit.numerics.linear import on_all_rows, rows_side_by_side, side_by_side
 from labkit.sample.categories import Categories
 
 
@@ -89,9 +89,7 @@ class Design:
 
     def take(self, rows: BoolArray) -> "Design":
         factors = {term: codes.take(rows) for term, codes in self.factors.items()}
-        parts = [take_rows(part, rows) for part in self._parts]
-        values = parts[0] if len(parts) == 1 else side_by_side(*parts)
-        return replace(self, stored=values, factors=factors)
+        return replace(self, stored=rows_side_by_side(self._parts, rows), factors=factors)
 
     def on_all_rows(self, rows: BoolArray) -> "Design":
         """Undo `take`, with zeros in the other rows."""

@@ -21,6 +21,8 @@ CALLS = [
     ("strata_bounds", PLAIN | SURVEY | {"instruments": "high", "order": "observed"}),
     ("monotone_bounds", PLAIN | SURVEY | DRAWS),
     ("rif_regression", PLAIN | SURVEY | TWO | {"quantiles": 0.5, "inference": lk.Subsample(6)}),
+    ("rif_decomposition", GAP | QUARTILES | {"weights": "w", "inference": lk.Subsample(6)}),
+    ("rif_decomposition", GAP | QUARTILES | DRAWS | {"cluster": "town", "reweight": True}),
     pytest.param("lee_bounds", PLAIN | {"direction": "varying"}, marks=pytest.mark.slow),
     ("quantile_selection", NESTED | SURVEY | QUARTILES | {"moment_quantiles": [0.3, 0.7]}),
     ("quantile_selection", NESTED | DRAWS | QUARTILES | {"theta": -0.3, "outcome": "heaped"}),

@@ -5,7 +5,7 @@ import pandas as pd
 
 from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
 from labkit.numerics.factored import Factored, Matrix
-from labkit.numerics.linear import cross, gram, independent, solve, whiten
+from labkit.numerics.linear import cross, extremes, gram, independent, solve, whiten
 from labkit.numerics.patterns import row_keys
 
 
@@ -46,15 +46,18 @@ def in_span(rows: Matrix, patterns: Matrix) -> BoolArray:
 
 def in_range(rows: Matrix, patterns: Matrix) -> BoolArray:
     """The patterns that lie within these rows' range in every column."""
-    if not isinstance(rows, Factored):
-        return _between(patterns, rows.min(axis=0), rows.max(axis=0)).all(axis=1)
-    low, high = (end.toarray().ravel() for end in (rows.dummies.min(0), rows.dummies.max(0)))
+    low, high = extremes(rows)
+    if not isinstance(patterns, Factored):
+        return _between(patterns, low, high).all(axis=1)
+    coded = patterns.coded
+    inside = _between(patterns.dense, low[~coded], high[~coded]).all(axis=1)
+    low, high = low[coded], high[coded]
     # Count the columns that each pattern would miss if it were all zeros, and then put its few
     # entries in the place of those zeros.
     zero_fits, entries = _between(0.0, low, high), patterns.dummies.tocoo()
     fits = _between(entries.data, low[entries.col], high[entries.col])
     mended = np.bincount(entries.row, 1.0 * fits - zero_fits[entries.col], len(patterns))
-    return in_range(rows.dense, patterns.dense) & (mended == np.count_nonzero(~zero_fits))
+    return inside & (mended == np.count_nonzero(~zero_fits))
 
 
 def _between(values: FloatArray | float, low: FloatArray, high: FloatArray) -> BoolArray:

@@ -29,13 +29,14 @@ from labkit.methods.quantile_regression.result import QuantileDecompositionResul
 from labkit.methods.quantile_regression.theta import COLUMNS, theta_row
 from labkit.numerics.arrays import FloatArray
 from labkit.numerics.distribution import Ranked
+from labkit.numerics.linear import independent
 from labkit.plots import style
 from labkit.plots.canvas import Plot
 from labkit.results.result import Claim
 from labkit.results.tidy import Estimates, point_table, term_grid
 from labkit.sample import arguments
 from labkit.sample.roles import Clusters, Column, Contrast, Roles, Sampling, Terms, given
-from labkit.sample.sample import Sample
+from labkit.sample.sample import Sample, note_redundant
 
 _QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
 _TERMS = ("gap", "structure", "composition")
@@ -245,7 +246,9 @@ def _grid(size: int, ranks: FloatArray) -> FloatArray:
 
 def _fit(sample: Sample, options: _Options) -> QuantileDecompositionResult:
     ranks, level, correction = options.ranks, options.level, options.correction
-    sample = replace(sample, covariates=sample.basis(sample.covariates, "regressions")[1])
+    kept = independent(sample.covariates.values)
+    note_redundant(sample.covariates, kept, "the regressions", sample.report)
+    sample = replace(sample, covariates=sample.covariates.keep(kept))
     require_overlap(sample, options.reference)
     groups = [fit_group(sample, arm, options.grid, correction) for arm in (0, 1)]
     distributions = Distributions(groups, options.reference, ranks)

@@ -63,7 +63,7 @@ def coefficients(ax: "Axes", table: pd.DataFrame, outcome: str, level: float) ->
 def correction(ax: "Axes", process: Process, outcome: str) -> str:
     """The quantiles of a person with average covariates, with and without the correction."""
     model = process.model
-    average = model.design.totals(model.weights) / model.weights.sum()
+    average = model.weights @ model.regressors() / model.weights.sum()
     corrected, plain = (each.coefficients @ average for each in (process, model.uncorrected()))
     ax.plot(model.ranks, plain, "s--", color=style.UNCORRECTED, markersize=4, label="the selected")
     ax.plot(model.ranks, corrected, "o-", color=style.ESTIMATE, markersize=4, label="everyone")

@@ -8,11 +8,9 @@ from labkit.errors import EstimationError, InputError, count, listing
 from labkit.methods.quantile_regression.copulas import COPULAS, Copula
 from labkit.methods.quantile_regression.moment import Moment
 from labkit.methods.quantile_regression.process import Correction, Model, Process, Selection
-from labkit.numerics.arrays import FloatArray
 from labkit.numerics.linear import least_squares
 from labkit.numerics.quantile_problem import QuantileProblem
 from labkit.sample import arguments
-from labkit.sample.design import Design
 from labkit.sample.sample import Sample
 from labkit.scores.fit import Score
 from labkit.scores.instruments import instrument_strength
@@ -32,16 +30,6 @@ def correction_of(copula: str, theta: float | None, ranks: arguments.Ranks) -> C
         copula=family,
         theta=None if theta is None else float(theta),
         ranks=arguments.ranks(DECILES if ranks is None else ranks),
-    )
-
-
-def model_of(sample: Sample, regressors: Design, ranks: FloatArray) -> Model:
-    return Model(
-        design=Design.column("Intercept", np.ones(len(sample))) + regressors,
-        outcome=sample.outcome,
-        selected=sample.selected,
-        weights=sample.weights,
-        ranks=ranks,
     )
 
 

@@ -15,11 +15,10 @@ from labkit.methods.quantile_regression.fitting import (
     earlier_doubts,
     fit_corrected,
     fit_uncorrected,
-    model_of,
 )
 from labkit.methods.quantile_regression.influence import Linearised
 from labkit.methods.quantile_regression.pool import Pool
-from labkit.methods.quantile_regression.process import Correction, Process
+from labkit.methods.quantile_regression.process import Correction, Model, Process
 from labkit.numerics.arrays import BoolArray, FloatArray
 from labkit.numerics.linear import independent, places_among
 from labkit.sample.aside import in_group
@@ -30,7 +29,7 @@ from labkit.scores.fit import selection_score
 
 @dataclass(frozen=True, kw_only=True)
 class Group:
-    """One group's `rows` of the whole sample, as a `sample` of their own, and their fit."""
+    """One group's `rows` of the whole sample, as a `sample` without regressors, and their fit."""
 
     name: str
     rows: BoolArray
@@ -46,8 +45,9 @@ class Group:
 def fit_group(whole: Sample, arm: int, grid: FloatArray, correction: Correction | None) -> Group:
     """Each group has its own probit and its own theta. Its findings are in its own sample."""
     rows, name = whole.treated == arm, whole.arm_name(arm)
-    sample = replace(whole.take(rows), report=Report())
-    model = model_of(sample, sample.covariates, grid)
+    needed = whole.without_regressors() if correction is None else whole
+    sample = replace(needed.take(rows), report=Report())
+    model = Model.of(whole, whole.covariates, rows, grid)
     diagnostics: dict[str, Any] = {}
     with _naming(name, whole):
         if correction is None or sample.selected.all():
@@ -62,6 +62,7 @@ def fit_group(whole: Sample, arm: int, grid: FloatArray, correction: Correction 
             "If those without an outcome were deleted from the data, put them back.",
             warn=bool(whole.selected.all()),
         )
+    sample = sample.without_regressors()
     return Group(name=name, rows=rows, sample=sample, process=process, diagnostics=diagnostics)
 
 
@@ -105,8 +106,8 @@ class Distributions:
         """Whose coefficients, and which people, make each distribution."""
         for prices, people in ((1, 1), (0, 0), (self.reference, 1 - self.reference)):
             model = processes[people].model
-            design = model.design.light().values
-            yield prices, people, Pool(design, model.weights, processes[prices].coefficients)
+            coefficients = processes[prices].coefficients
+            yield prices, people, Pool(model.regressors(), model.weights, coefficients)
 
     def values(self, weights: FloatArray | None = None) -> FloatArray:
         """The quantiles and then each group's theta, as fitted or under other weights."""

@@ -8,9 +8,12 @@ from labkit.methods.quantile_regression.copulas import Copula, interpolation
 from labkit.methods.quantile_regression.moment import Moment
 from labkit.numerics.arrays import BoolArray, FloatArray
 from labkit.numerics.binary import BinaryFit
+from labkit.numerics.distribution import total
+from labkit.numerics.factored import Matrix
 from labkit.numerics.quantile_problem import QuantileProblem
 from labkit.numerics.quantile_regression import solve, solve_from
 from labkit.sample.design import Design
+from labkit.sample.sample import Sample
 
 # A resample's theta is found to this, which is far below what even a jackknife moves it by.
 _DRAW_TOLERANCE = 1e-5
@@ -27,18 +30,43 @@ class Correction:
 
 @dataclass(frozen=True, kw_only=True)
 class Model:
-    """Everyone's rows, and the ranks to fit. The `design` is raw, and begins with an intercept."""
+    """One population's rows, selected or not, and the ranks to fit.
+
+    The `design` is raw and begins with an intercept. It is a whole sample's, so that two groups can
+    share it, and this population is its `members`.
+    """
 
     design: Design
+    members: BoolArray
     outcome: FloatArray
     selected: BoolArray
     weights: FloatArray
     ranks: FloatArray
 
+    @classmethod
+    def of(
+        cls, sample: Sample, regressors: Design, members: BoolArray, ranks: FloatArray
+    ) -> "Model":
+        return cls(
+            design=Design.column("Intercept", np.ones(len(sample))) + regressors,
+            members=members,
+            outcome=sample.outcome[members],
+            selected=sample.selected[members],
+            weights=sample.weights[members],
+            ranks=ranks,
+        )
+
+    def regressors(self, rows: BoolArray | bool = True) -> Matrix:
+        """The design of all the members, or of some."""
+        chosen = self.members.copy()
+        chosen[self.members] = rows
+        return self.design.take(chosen).values
+
     def _problem(self, index: FloatArray | None) -> tuple[QuantileProblem, FloatArray]:
-        seen = self.selected
+        seen = self.selected & (self.weights > 0)
+        total(self.weights[seen])  # Fails a resample that has no one selected.
         knots, mixture = (np.zeros(1), None) if index is None else interpolation(index[seen])
-        rows = (self.design.take(seen).values, self.outcome[seen], self.weights[seen])
+        rows = (self.regressors(seen), self.outcome[seen], self.weights[seen])
         return QuantileProblem.of(*rows, mixture), knots
 
     def moment(self, probit: BinaryFit, correction: Correction) -> Moment:

@@ -19,10 +19,9 @@ from labkit.methods.quantile_regression.fitting import (
     DECILES,
     correction_of,
     fit_corrected,
-    model_of,
 )
 from labkit.methods.quantile_regression.influence import Linearised
-from labkit.methods.quantile_regression.process import Correction, Process
+from labkit.methods.quantile_regression.process import Correction, Model, Process
 from labkit.methods.quantile_regression.result import QuantileSelectionResult
 from labkit.methods.quantile_regression.theta import COLUMNS, theta_row
 from labkit.numerics.arrays import FloatArray
@@ -213,7 +212,7 @@ def _fit(sample: Sample, options: _Options) -> QuantileSelectionResult:
     kept = independent(regressors.take(sample.selected).values)
     note_redundant(regressors, kept, "the outcome's equation", sample.report)
     regressors = regressors.keep(kept)
-    model = model_of(sample, regressors, ranks)
+    model = Model.of(sample, regressors, np.ones(len(sample), bool), ranks)
     process, diagnostics = fit_corrected(sample, model, score, options.correction)
     assert process.selection is not None
     checks.warn_of_thin_tails(sample, process, ranks)

@@ -240,7 +240,7 @@ def rif_decomposition(
         level=level,
     )
     fit = partial(_fit, options=options, reference=int(reference), weighting=weighting)
-    return estimate(data, roles, fit, selected_only=True)
+    return estimate(data, roles, fit, selected_only=True, coded=True)
 
 
 def _fit(

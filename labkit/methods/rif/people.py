@@ -1,6 +1,7 @@
 """Some people's RIFs, regressed on their covariates under any weights."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -12,34 +13,33 @@ from labkit.methods.rif.recentring import Recentring, Rif, Ties, bandwidths
 from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
 from labkit.numerics.distribution import Ranked, total
 from labkit.numerics.factored import Matrix
-from labkit.numerics.linear import gram, invert, take_rows
+from labkit.numerics.linear import cross, gram, solve, take_rows
 from labkit.sample.sample import Sample
+
+# What solves the normal equations, given their two sides.
+Solver = Callable[[FloatArray, FloatArray], FloatArray]
 
 
 @dataclass(frozen=True, kw_only=True)
 class RifFit:
     """A regression on a basis, with a column of `coefficients` for each statistic.
 
-    `informed` projects on the directions in which its rows have information.
+    Its `moments` are the mean of x x'.
     """
 
-    means: FloatArray
+    moments: FloatArray
     coefficients: FloatArray
-    informed: FloatArray
     rif: Rif
 
-    def completed(self, fallback: FloatArray | float, everyone: FloatArray) -> "RifFit":
-        """Settle what the rows leave open, such as the coefficient of a category with no mass.
+    @property
+    def means(self) -> FloatArray:
+        # The first column is the intercept's.
+        return self.moments[0] / self.moments[0, 0]
 
-        Of the coefficients that fit equally well, it takes those whose predictions are nearest to
-        the `fallback`'s, among people whose mean of x x' is `everyone`.
-        """
-        free = np.eye(len(self.informed)) - self.informed
-        if np.trace(free) < 0.5:
-            return self
-        pull = free @ everyone
-        shift = invert(pull @ free) @ (pull @ (fallback - self.coefficients))
-        return replace(self, coefficients=self.coefficients + free @ shift)
+    @property
+    def informed(self) -> FloatArray:
+        """The projection on the directions in which its rows have information."""
+        return solve(self.moments, self.moments)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,15 +55,16 @@ class People:
         own = mass[self.places]
         return own / total(own)
 
-    def regress(self, mass: FloatArray) -> RifFit:
-        """Least squares."""
+    def regress(
+        self, mass: FloatArray, solver: Solver = solve, start: RifFit | None = None
+    ) -> RifFit:
+        """Least squares. The `solver` finds the change from zero, or from the `start`."""
         share = self.share(mass)
         rif, moments = self.recentring(share), gram(self.design, share)
-        bread = invert(moments)
-        coefficients = bread @ np.transpose([(each * share) @ self.design for each in rif.values])
-        # The first column is the intercept's.
-        means = moments[0] / moments[0, 0]
-        return RifFit(means=means, coefficients=coefficients, informed=bread @ moments, rif=rif)
+        sums = cross(self.design, share, rif.values.T)
+        first = np.zeros(sums.shape) if start is None else start.coefficients
+        coefficients = first + solver(moments, sums - moments @ first)
+        return RifFit(moments=moments, coefficients=coefficients, rif=rif)
 
     def distribution(self, mass: FloatArray, label: int) -> Distribution:
         outcomes = self.recentring.outcomes.values

@@ -15,7 +15,6 @@ from labkit.methods.reweighting.odds import Odds, Weighting
 from labkit.methods.rif.options import RifOptions
 from labkit.methods.rif.people import Population, RifFit
 from labkit.numerics.arrays import BoolArray, FloatArray
-from labkit.numerics.linear import gram
 from labkit.sample.sample import Sample
 
 
@@ -48,7 +47,6 @@ class RifTerms:
         self.regressors, self.reweighting = GroupRegressors(seen), reweighting
         self.population = Population(seen, options.statistics, options.ties)
         basis = self.regressors.basis.values
-        self._everyone = gram(basis, np.full(len(seen), 1 / len(seen)))
         self.groups = [
             self.population.pick(basis, rows, f" with {seen.arm_name(group)}")
             for group, rows in enumerate(self.regressors.rows)
@@ -58,28 +56,26 @@ class RifTerms:
         if reweighting:
             self.owners.append(reference)
             self.masses.append(reweighting[1].reweighted)
-        self.fits = [self._regress(group, mass, 0.0) for group, mass in self._samples()]
+        self.fits = [self._regress(group, mass) for group, mass in self._samples()]
         self.forms = Forms.of(_parts(reference, bool(reweighting)), self.regressors.terms)
 
     def _samples(self) -> list[tuple[int, FloatArray]]:
         return list(zip(self.owners, self.masses, strict=True))
 
-    def _regress(self, group: int, mass: FloatArray, fallback: FloatArray | float) -> RifFit:
-        return self.groups[group].regress(mass).completed(fallback, self._everyone)
+    def _regress(self, group: int, mass: FloatArray, start: RifFit | None = None) -> RifFit:
+        return self.groups[group].regress(mass, self.regressors.least_change, start)
 
     def __call__(self, weights: FloatArray) -> FloatArray:
         """The terms in a resample, whose score, quantiles and densities are estimated again.
 
-        A category that the resample lacks keeps its place in the full sample's fit.
+        A category that the resample lacks keeps the full sample's fitted values.
         """
         masses = [weights, weights]
         if self.reweighting:
             weighting, odds = self.reweighting
             masses.append(weighting.odds(odds.fit.refit(weights)).reweighted)
         samples = zip(self.owners, masses, self.fits, strict=True)
-        return self.of(
-            [self._regress(group, mass, full.coefficients) for group, mass, full in samples]
-        )
+        return self.of([self._regress(group, mass, full) for group, mass, full in samples])
 
     def of(self, fits: list[RifFit]) -> FloatArray:
         means = np.array([fit.means for fit in fits]) @ self.regressors.to_means
