@@ -34,10 +34,10 @@ class Unseen:
             glance = basis[places[:: len(places) // _GLANCE + 1]]
             if not _open_directions(glance.T @ glance).size:
                 return cls(none, none.T)
-        directions = _open_directions(gram(basis, 1.0 * training))
+        directions = _open_directions(gram(basis, training.astype(float)))
         if not directions.size:
             return cls(none, none.T)
-        products = directions.T @ gram(basis, 1.0 * ~training)
+        products = directions.T @ gram(basis, (~training).astype(float))
         return cls(directions, invert(products @ directions) @ products)
 
     def settle(self, coefficients: FloatArray) -> FloatArray:

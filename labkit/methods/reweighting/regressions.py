@@ -53,7 +53,7 @@ def _regression_table(seen: Sample, odds: Odds, estimates: CellEstimates) -> pd.
         moments = Factored.of(fit.design * fit.residuals[:, None])
         to_coefficients = fit.bread @ basis.transform.T
         if model == "raw":
-            influence = Loaded(moments, to_coefficients) * odds.trimmed.kept[:, None]
+            influence = Loaded(moments, to_coefficients) * odds.trimmed.kept[:, None].astype(float)
         else:
             influence = odds.loaded_influence(moments) @ to_coefficients
         tables[model] = estimates.coefficients(
