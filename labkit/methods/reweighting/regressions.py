@@ -34,7 +34,8 @@ class ReweightingResult(Result):
 def regressions_of(
     seen: Sample, odds: Odds, estimates: CellEstimates
 ) -> Callable[[], pd.DataFrame]:
-    """What a `ReweightingResult` keeps. It lets go of the user's columns."""
+    """What a `ReweightingResult` keeps. It lets go of the user's columns and the score's cache."""
+    odds = replace(odds, fit=replace(odds.fit))
     return partial(_regression_table, replace(seen, variables=()), odds, estimates)
 
 
