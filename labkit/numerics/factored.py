@@ -222,7 +222,8 @@ class Loaded:
 
     def products(self) -> FloatArray:
         """Its transpose times itself."""
-        return self.loadings.T @ (compact(self.parts.T @ self.parts) @ self.loadings)
+        products = self.loadings.T @ (compact(self.parts.T @ self.parts) @ self.loadings)
+        return products if isinstance(products, np.ndarray) else products.toarray()
 
 
 def _refuse_if_huge(rows: int, columns: int) -> None:

@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 
-from labkit.numerics.factored import Factored
+from labkit.numerics.factored import Factored, Loaded
 from labkit.numerics.linear import gram, independent, invert, side_by_side, solve
 from labkit.numerics.sparse_systems import sparse_solver
 
@@ -45,3 +46,10 @@ def test_a_matrix_that_is_singular_or_indefinite_is_declined():
 def test_the_same_columns_are_found_redundant(column):
     columns = side_by_side(column, design()[:, 1:])
     assert (independent(columns) == independent(np.asarray(columns))).all()
+
+
+def test_products_with_sparse_loadings_are_a_plain_array():
+    parts = design()
+    products = Loaded(parts, sparse.eye_array(parts.shape[1], format="csr")).products()
+    assert isinstance(products, np.ndarray)
+    np.testing.assert_allclose(products, np.asarray(parts).T @ np.asarray(parts))
