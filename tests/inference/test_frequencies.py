@@ -12,22 +12,17 @@ import labkit as lk
 from labkit.numerics.distribution import quantiles_of_people
 from tests.sample.estimators import ESTIMATORS, Estimator
 
-REPEATING = {
-    "calibrate_epsilon",
-    "dfl_heckman",
-    "double_ml",
-    "mediation_bounds",
-    "mediation_breakdown",
-    "mediation_table",
-    "monotone_bounds",
-    "nested_matching",
-    "quantile_bounds",
-    "quantile_decomposition",
-    "quantile_selection",
-    "rif_decomposition",
-    "rif_regression",
-}
-CALLS = {fit.name: fit for fit in ESTIMATORS if fit.name not in {*REPEATING, "compare"}} | {
+COUNTED = (
+    "naive ipw nested_ipw heckman heckman_probit switching_regression endogenous_treatment oaxaca "
+    "dfl mediation calibrate_epsilon manski_bounds lee_bounds strata_bounds instrument_test"
+)
+NO_FORMULA = {"inference": "none"}
+OF_RIFS = NO_FORMULA | {"quantiles": [0.01, 0.5], "statistics": ["variance"]}
+CALLS = {fit.name: fit for fit in ESTIMATORS if fit.name in COUNTED.split()} | {
+    "dfl_heckman": Estimator("dfl_heckman", NO_FORMULA),
+    "rif_regression": Estimator("rif_regression", OF_RIFS | {"ties": "below"}),
+    "rif_decomposition": Estimator("rif_decomposition", OF_RIFS | {"reweight": True}),
+    "series": Estimator("heckman", {"method": "series"}),
     "describe": Estimator("describe", omit=("group",)),
     "heckman by ml": Estimator("heckman", {"method": "ml"}),
     "switching by ml": Estimator("switching_regression", {"method": "ml"}),
@@ -36,7 +31,7 @@ CALLS = {fit.name: fit for fit in ESTIMATORS if fit.name not in {*REPEATING, "co
     "doubly robust": Estimator("nested_ipw", {"doubly_robust": True}),
     "plain dfl": Estimator("dfl", {"subgroups": "z", "trim": 0.1}, omit=("instruments",)),
     "plain oaxaca": Estimator("oaxaca", omit=("instruments",)),
-    "plain monotone": Estimator("monotone_bounds", {"inference": "none"}, omit=("covariates",)),
+    "plain monotone": Estimator("monotone_bounds", NO_FORMULA, omit=("covariates",)),
 }
 
 
@@ -83,9 +78,9 @@ def counted(monkeypatch):
 
 
 def answer(fit, data, options):
-    options = {name: value for name, value in options.items() if fit.takes(name)}
+    options = {"inference": fit.own.get("inference", "analytic")} | options
     try:
-        return fit(data, **({"inference": "analytic"} | fit.own | options))
+        return fit(data, **{name: value for name, value in options.items() if fit.takes(name)})
     except (lk.InputError, lk.EstimationError) as error:
         return str(error)
 
@@ -115,15 +110,18 @@ def test_numbers_errors_and_findings_are_those_of_repeated_rows(call, case, monk
         assert case != "ordinary"
         assert re.sub(r"\d", "", short) == re.sub(r"\d", "", long)
         return
+    assert short.findings == long.findings
+    if isinstance(long, pd.DataFrame):
+        assert_alike(short.ranking, long.ranking)
+        return
     assert_alike(short.tidy(), long.tidy())
     assert (short.nobs, short.inference) == (long.nobs, long.inference)
-    assert short.findings == long.findings
     for name, value in getattr(long, "diagnostics", {}).items():
         assert_alike(short.diagnostics[name], value)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("call", ["nested_ipw", "dfl", "switching_regression", "mediation"])
+@pytest.mark.parametrize("call", ["nested_ipw", "dfl", "switching_regression", "series"])
 def test_so_are_the_figures(call, monkeypatch):
     fits = both_ways(CALLS[call], HEAPED, {}, monkeypatch)
     for kind in fits[0].plot_kinds:

@@ -18,7 +18,7 @@ from labkit.scores.instruments import instrument_strength
 
 def check_outcome(seen: Sample) -> None:
     """Say that missing outcomes are not corrected for, and that a 0/1 outcome does not fit."""
-    if unseen := seen.nobs - len(seen):
+    if unseen := seen.nobs - seen.people():
         seen.report.note(
             "unselected_unused",
             f"The {count(unseen)} with no outcome played no part: this method corrects for "

@@ -243,7 +243,9 @@ def dfl_heckman(
         inference=inference,
         level=level,
     )
-    return estimate(data, roles, partial(_fit, options=options), selected_only=True, coded=True)
+    # The multinomial logit of "reweighting" measures its steps in rows.
+    fit, counted = partial(_fit, options=options), method != "reweighting"
+    return estimate(data, roles, fit, selected_only=True, coded=True, counted=counted)
 
 
 def _fit(seen: Sample, options: _Options) -> DflHeckmanResult:

@@ -90,5 +90,5 @@ def _explained_by_covariates(correction: Correction) -> float:
     seen, score = correction.seen, correction.score
     mass = seen.weights * score.fit.probability
     low, high = np.bincount(seen.treated, mass) / np.bincount(seen.treated, seen.weights)
-    chance = min(len(score.regressors) / effective_size(seen.weights), 0.5)
+    chance = min(len(score.regressors) / effective_size(seen.weights, seen.frequencies), 0.5)
     return max(float(high - low - chance) / (1 - chance), 0.0)

@@ -8,7 +8,8 @@ from scipy.special import ndtr
 
 from labkit.methods.heckman.series import Series
 from labkit.methods.heckman.two_step import TwoStep
-from labkit.numerics.distribution import mean
+from labkit.numerics.arrays import IntArray
+from labkit.numerics.distribution import mean, quantiles_of_people
 from labkit.plots import style
 
 if TYPE_CHECKING:
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 _BINS = 20
 
 
-def corrections(series: Series, two_step: TwoStep) -> pd.DataFrame:
+def corrections(series: Series, two_step: TwoStep, counts: IntArray) -> pd.DataFrame:
     """In bins of the chance of selection: what the regressors leave, and each fit's correction.
 
     A series cannot tell their level, so each is measured from its mean among the selected.
@@ -31,7 +32,7 @@ def corrections(series: Series, two_step: TwoStep) -> pd.DataFrame:
     }
     parts = {name: values - mean(values, weights) for name, values in parts.items()}
     parts["chance"] = ndtr(series.index)
-    cuts = np.quantile(series.index, np.arange(1, _BINS) / _BINS)
+    cuts = quantiles_of_people(series.index, np.arange(1, _BINS) / _BINS, counts)
     bins = np.searchsorted(cuts, series.index)
     mass = np.bincount(bins, weights)
     totals = pd.DataFrame({name: np.bincount(bins, weights * part) for name, part in parts.items()})

@@ -221,7 +221,7 @@ def heckman(
         workers_only=only_in_outcome,
         otherwise=KEEP_IN_OUTCOME,
         coded=True,
-        counted=method != "series",
+        counted=True,
     )
 
 

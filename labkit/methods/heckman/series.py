@@ -43,10 +43,10 @@ class Polynomials:
     coefficients: FloatArray
 
     @classmethod
-    def beside(cls, design: Matrix, index: FloatArray, most: int) -> "Polynomials":
+    def beside(cls, design: Matrix, index: FloatArray, most: int, people: int) -> "Polynomials":
         """As many, up to `most`, as add something to a design and leave it a residual."""
         chance = normal_cdf(index)
-        most = min(most, len(index) - design.shape[1] - 1)
+        most = min(most, people - design.shape[1] - 1)
         powers = polyvander(chance - chance.mean(), most)[:, 1:]
         new = independent(side_by_side(design[:, 1:], powers))[design.shape[1] - 1 :]
         degree = int(np.cumprod(new).sum())

@@ -64,7 +64,7 @@ def fit_series(sample: Sample, degree: int | None, options: ErrorOptions) -> Hec
             + ("instruments that move selection." if regressors else "a treatment or covariates.")
         )
     diagnostics, plots = judge_identification(sample, score, two_step)
-    fit = _series(two_step, degree)
+    fit = _series(two_step, degree, sample.people(sample.selected))
     _warn_of_few_values(sample, fit)
 
     degree = fit.polynomials.degree
@@ -96,7 +96,7 @@ def fit_series(sample: Sample, degree: int | None, options: ErrorOptions) -> Hec
     plots["selection"] = coefficients.selection_plot(estimates)
     plots["correction"] = partial(
         figures.correction,
-        curves=figures.corrections(fit, two_step),
+        curves=figures.corrections(fit, two_step, sample.counts[sample.selected]),
         degree=degree,
         outcome=sample.outcome_name,
     )
@@ -105,8 +105,10 @@ def fit_series(sample: Sample, degree: int | None, options: ErrorOptions) -> Hec
     )
 
 
-def _series(two_step: TwoStep, degree: int | None) -> Series:
-    polynomials = Polynomials.beside(two_step.design, two_step.index, degree or series.HIGHEST)
+def _series(two_step: TwoStep, degree: int | None, people: int) -> Series:
+    polynomials = Polynomials.beside(
+        two_step.design, two_step.index, degree or series.HIGHEST, people
+    )
     if degree and polynomials.degree < degree:
         raise EstimationError(
             f"The chance of selection varies too little for a polynomial of degree {degree}: its "

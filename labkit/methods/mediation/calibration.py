@@ -174,7 +174,9 @@ def calibrate_epsilon(
             survey_strata=survey_strata,
         ),
     )
-    result = estimate(data, roles, partial(_fit, options=options), of_means=False, coded=True)
+    result = estimate(
+        data, roles, partial(_fit, options=options), of_means=False, coded=True, counted=True
+    )
     table = Calibration(result.epsilon)
     table.ranking, table._report = result.tidy(), result._report
     return table

@@ -13,7 +13,6 @@ from labkit.inference.intervals import critical_value
 from labkit.inference.uncertainty import Uncertainty
 from labkit.methods.rif.people import Population
 from labkit.numerics.arrays import BoolArray, FloatArray
-from labkit.numerics.distribution import effective_size
 
 # A density and its slopes in the covariates cannot be learned from fewer rows beyond a quantile.
 _FEWEST_IN_A_TAIL = 10
@@ -22,8 +21,11 @@ _LARGE = 0.2
 _FALSE_ALARMS = 0.02
 
 
-def check_statistics(population: Population, masses: dict[str, FloatArray], twin: str) -> None:
-    """Note a call for the mean alone, which is `twin`, and warn of a quantile in a thin tail."""
+def check_statistics(population: Population, sizes: dict[str, float], twin: str) -> None:
+    """Note a call for the mean alone, which is `twin`, and warn of a quantile in a thin tail.
+
+    `sizes` has the effective size of each group of people, under the words that name them.
+    """
     report, ranks = population.seen.report, population.ranks
     if len(population.statistics.labels()) == 1:
         report.note(
@@ -31,8 +33,8 @@ def check_statistics(population: Population, masses: dict[str, FloatArray], twin
             f"Only the mean was asked for. Its RIF is the outcome itself, so this is {twin}.",
             'Pass quantiles=[0.1, 0.5, 0.9], or statistics such as "variance".',
         )
-    for who, mass in masses.items():
-        beyond = np.minimum(ranks, 1 - ranks) * effective_size(mass)
+    for who, size in sizes.items():
+        beyond = np.minimum(ranks, 1 - ranks) * size
         if (thin := beyond < _FEWEST_IN_A_TAIL).any():
             report.warn(
                 "extreme_quantiles",

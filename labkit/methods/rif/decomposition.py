@@ -23,6 +23,7 @@ from labkit.methods.rif.options import RifOptions
 from labkit.methods.rif.recentring import Ties
 from labkit.methods.rif.terms import RifTerms
 from labkit.numerics.arrays import BoolArray
+from labkit.numerics.distribution import effective_size
 from labkit.plots import estimates as draw_estimates
 from labkit.plots.canvas import Plot
 from labkit.results.result import Claim, Result
@@ -240,7 +241,7 @@ def rif_decomposition(
         level=level,
     )
     fit = partial(_fit, options=options, reference=int(reference), weighting=weighting)
-    return estimate(data, roles, fit, selected_only=True, coded=True)
+    return estimate(data, roles, fit, selected_only=True, coded=True, counted=True)
 
 
 def _fit(
@@ -303,11 +304,13 @@ def _reweight(
 
 def _check_tails(terms: RifTerms, seen: Sample) -> None:
     # The reference group is judged after weighting, which comes last and so replaces it.
-    masses = {
-        f"the selected with {seen.arm_name(group)}": mass[terms.groups[group].places]
+    sizes = {
+        f"the selected with {seen.arm_name(group)}": effective_size(
+            mass * (seen.treated == group), seen.frequencies
+        )
         for group, mass in zip(terms.owners, terms.masses, strict=True)
     }
-    checks.check_statistics(terms.population, masses, "an Oaxaca-Blinder decomposition")
+    checks.check_statistics(terms.population, sizes, "an Oaxaca-Blinder decomposition")
 
 
 def _tables(

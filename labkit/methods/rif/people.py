@@ -100,7 +100,7 @@ class Population:
         if len(self.ranks) and outcomes.values[0] == outcomes.values[-1]:
             raise EstimationError(
                 f"{seen.outcome_name!r} is {outcomes.values[0]:.4g} in all "
-                f"{count(len(places), 'selected row')}{who}. A quantile's RIF divides by the "
+                f"{count(seen.people(rows), 'selected row')}{who}. A quantile's RIF divides by the "
                 "outcome's density, and a constant has none. Check the outcome."
             )
         recentring = Recentring(
@@ -108,7 +108,12 @@ class Population:
             statistics=self.statistics,
             ties=self.ties,
             bandwidths=bandwidths(
-                outcomes, weights / weights.sum(), self.ranks, self.ties, self.heaps
+                outcomes,
+                weights / weights.sum(),
+                self.ranks,
+                self.ties,
+                self.heaps,
+                people=seen.people(rows),
             ),
         )
         return People(places=places, design=take_rows(basis, places), recentring=recentring)

@@ -83,7 +83,13 @@ class Recentring:
 
 
 def bandwidths(
-    outcomes: Ranked, share: FloatArray, ranks: FloatArray, ties: Ties, heaps: Heaps | None
+    outcomes: Ranked,
+    share: FloatArray,
+    ranks: FloatArray,
+    ties: Ties,
+    heaps: Heaps | None,
+    *,
+    people: int,
 ) -> FloatArray:
     """Silverman's rule, 0.9 min(sd, IQR / 1.34) n^(-1/5), widened for ties if they are split."""
     y = outcomes.values
@@ -91,10 +97,10 @@ def bandwidths(
     low, high = outcomes.quantiles(share, np.array([0.25, 0.75]))
     spread = min(deviation, (high - low) / 1.34) or deviation
     if ties == "below":
-        return np.full(len(ranks), 0.9 * spread * len(y) ** -0.2)
+        return np.full(len(ranks), 0.9 * spread * people**-0.2)
     # A repeated value says no more about the density's shape than a weight does, so it counts
     # once. Bands are too few to be counted in that way.
-    size = len(y) if heaps and heaps.shape.banded else 1 + np.count_nonzero(np.diff(y))
+    size = people if heaps and heaps.shape.banded else 1 + np.count_nonzero(np.diff(y))
     # A kernel narrower than half a heap's range would take the heap for a peak of the density.
     widths = heaps.widths_at(outcomes.quantiles(share, ranks)) if heaps else np.zeros(len(ranks))
     return np.maximum(0.9 * spread * size**-0.2, widths / 2)

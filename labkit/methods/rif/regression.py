@@ -18,6 +18,7 @@ from labkit.methods.rif.options import RifOptions
 from labkit.methods.rif.people import People, Population
 from labkit.methods.rif.recentring import Ties
 from labkit.numerics.arrays import FloatArray
+from labkit.numerics.distribution import effective_size
 from labkit.results.result import Claim, Result
 from labkit.results.tidy import Estimates
 from labkit.sample import arguments
@@ -168,7 +169,9 @@ def rif_regression(
         inference=inference,
         level=level,
     )
-    return estimate(data, roles, partial(_fit, options=options), selected_only=True, coded=True)
+    return estimate(
+        data, roles, partial(_fit, options=options), selected_only=True, coded=True, counted=True
+    )
 
 
 def _coefficients(people: People, to_raw: FloatArray, weights: FloatArray) -> FloatArray:
@@ -189,8 +192,9 @@ def _fit(seen: Sample, options: RifOptions) -> RifRegressionResult:
     options.statistics.check(seen)
     population = Population(seen, options.statistics, options.ties)
     people, to_raw, names = _everyone(population)
-    checks.check_statistics(population, {"the selected": seen.weights}, "ordinary least squares")
-    warn_of_few_rows("The regression", len(seen), len(names), seen.report)
+    size = effective_size(seen.weights, seen.frequencies)
+    checks.check_statistics(population, {"the selected": size}, "ordinary least squares")
+    warn_of_few_rows("The regression", seen.people(), len(names), seen.report)
 
     fit = people.regress(seen.weights)
     values = (to_raw @ fit.coefficients).T.ravel()
