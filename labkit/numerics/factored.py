@@ -91,11 +91,12 @@ class Factored:
         if isinstance(key, tuple):
             rows, columns = key
             return self._columns(columns)[rows]
-        if isinstance(key, slice) and key == slice(None):
+        if isinstance(key, slice) and key.indices(len(self)) == (0, len(self), 1):
             return self
         if isinstance(key, slice) and key.step is None:
             return Factored(self.dense[key], self.dummies[key], self.coded)
-        places: IntArray = np.arange(len(self))[key]
+        is_mask = isinstance(key, np.ndarray) and key.dtype == bool
+        places: IntArray = np.flatnonzero(key) if is_mask else np.arange(len(self))[key]
         return Factored(np.take(self.dense.T, places, axis=1).T, self.dummies[places], self.coded)
 
     def _columns(self, key: Any) -> Matrix:

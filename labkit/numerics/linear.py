@@ -260,11 +260,12 @@ def cross_among(
 ) -> FloatArray:
     """X'WY over the `members`. X has the `whole` sample's rows, and Y's `parts` only theirs."""
     if _any_factored(whole, *parts):
-        return cross(take_rows(whole, members), weights, side_by_side(*parts))
+        left = Factored.of(take_rows(whole, members)) * weights[:, None]
+        return np.column_stack([left.T @ part for part in parts])
     places, columns = np.flatnonzero(members), np.ascontiguousarray(whole.T)
     total = np.zeros((len(columns), side_by_side(*(part[:1] for part in parts)).shape[1]))
     for rows in blocks(len(places)):
-        block = columns.take(places[rows], axis=1)
+        block = columns.take(places[rows], axis=1, mode="clip")
         block *= weights[rows]
         total += np.column_stack([block @ part[rows] for part in parts])
     return total

@@ -12,7 +12,7 @@ from scipy import sparse
 from labkit.numerics.arrays import FloatArray
 
 # A matrix is worth treating as sparse from this size on, if under this share of it is filled.
-_LARGE, _FILLED = 400, 0.1
+_LARGE, _FILLED = 200, 0.1
 # If the other columns explain all but this share of one, the dense methods must judge the matrix.
 _LEAST_PIVOT = 1e-7
 
@@ -25,7 +25,8 @@ def compact(matrix: FloatArray) -> FloatArray | sparse.csr_array:
     if np.count_nonzero(filled) > _FILLED * matrix.size:
         return matrix
     rows, columns = np.divmod(np.flatnonzero(filled), matrix.shape[1])
-    return sparse.csr_array((matrix[rows, columns], (rows, columns)), shape=matrix.shape)
+    starts = np.searchsorted(rows, np.arange(len(matrix) + 1))
+    return sparse.csr_array((matrix[rows, columns], columns, starts), shape=matrix.shape)
 
 
 def sparse_solver(matrix: FloatArray) -> Callable[[FloatArray], FloatArray] | None:
@@ -39,10 +40,12 @@ def sparse_solver(matrix: FloatArray) -> Callable[[FloatArray], FloatArray] | No
     from scipy.sparse.linalg import splu
 
     scale = np.where(diagonal > 0, diagonal, np.inf) ** -0.5
-    scaled = thin * scale * scale[:, None] + sparse.diags_array(1.0 * (diagonal == 0))
+    thin.data *= scale[thin.indices] * np.repeat(scale, np.diff(thin.indptr))
+    if not diagonal.all():
+        thin = thin + sparse.diags_array(1.0 * (diagonal == 0), format="csr")
     try:
         # With every pivot taken from the diagonal, this is Cholesky's method in a better order.
-        factor = splu(scaled.tocsc(), diag_pivot_thresh=0, options={"SymmetricMode": True})
+        factor = splu(thin.T, diag_pivot_thresh=0, options={"SymmetricMode": True})
     except RuntimeError:
         return None
     on_diagonal = np.array_equal(factor.perm_r, factor.perm_c)

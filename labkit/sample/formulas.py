@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -78,6 +79,7 @@ class Block:
         lone = self._lone_factors(found, clean)
         if not lone:
             return self._by_formulaic(clean, found)
+        lone |= self._lone_numbers(clean)
         others = {term: width for term, width in found.items() if term not in lone}
         made = Design.empty(rows)
         if others:
@@ -90,17 +92,27 @@ class Block:
         self, found: Mapping[str, Width], clean: Mapping[Column, pd.Series]
     ) -> dict[str, Design]:
         """The dummies of each term such as C(state) that is kept as codes and is in no other."""
-        uses = Counter(part.expr for term in self.formula for part in term.factors)
         plain = {term: clean[name] for name in clean for term in (name, f"C({name})")}
         lone = {}
-        for term in self.sparse_terms(found):
-            if term in plain and uses[term] == 1 and (categories := found[term].categories):
+        for term in self.sparse_terms(found) & self._lone_terms:
+            if term in plain and (categories := found[term].categories):
                 design = _coded_dummies(term, categories)
                 # Formulaic makes the same columns for new rows, so they get its names.
                 spell: Any = str if plain[term].dtype == "category" else float
                 names = (tidy_label(f"{term}[T.{spell(label)}]") for label in categories.labels[1:])
                 lone[term] = replace(design, names=tuple(names))
         return lone
+
+    def _lone_numbers(self, clean: Mapping[Column, pd.Series]) -> dict[str, Design]:
+        """Each column of numbers that is a term as it stands, and is in no other."""
+        numbers = [name for name, column in clean.items() if column.dtype != "category"]
+        return {str(name): expand(clean[name]) for name in numbers if name in self._lone_terms}
+
+    @cached_property
+    def _lone_terms(self) -> set[str]:
+        """The terms that are in no interaction, and so cannot change how another is coded."""
+        uses = Counter(part.expr for term in self.formula for part in term.factors)
+        return {str(term) for term in self.formula if uses[str(term)] == 1}
 
     def _by_formulaic(
         self, clean: Mapping[Column, pd.Series], found: Mapping[str, Width]

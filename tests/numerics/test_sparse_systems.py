@@ -9,7 +9,7 @@ from labkit.numerics.linear import gram, independent, invert, side_by_side, solv
 from labkit.numerics.sparse_systems import sparse_solver
 
 RNG = np.random.default_rng(0)
-ROWS, LEVELS = 3000, 420
+ROWS, LEVELS = 2000, 220
 STATE, YEAR = RNG.permutation(ROWS) % LEVELS, RNG.integers(4, size=ROWS)
 X = RNG.gamma(2, size=(ROWS, 2)) * [1, 1e4]
 

@@ -10,7 +10,7 @@ from labkit.methods.heckman.two_step import TwoStep
 from labkit.numerics.arrays import FloatArray
 from labkit.numerics.distribution import mean
 from labkit.numerics.factored import Factored
-from labkit.numerics.linear import least_squares
+from labkit.numerics.linear import gram, solve
 from labkit.plots.canvas import Plot
 from labkit.sample.design import Design
 from labkit.sample.recipe import Recipe
@@ -106,9 +106,11 @@ def mills_r_squared(sample: Sample, two_step: TwoStep, rows: str) -> float:
     design, ratio = two_step.design, two_step.ratio
     counts = sample.counts[two_step.selected].astype(float)
     if isinstance(design, Factored) or sample.frequencies is not None:
-        left = mean(least_squares(design, ratio, counts).residuals ** 2, counts)
+        slopes = solve(gram(design, counts), (counts * ratio) @ design)
     else:
-        left = np.mean((ratio - design @ (ratio @ design / len(ratio))) ** 2)
+        # The columns of a basis are uncorrelated.
+        slopes = ratio @ design / len(ratio)
+    left = mean((ratio - design @ slopes) ** 2, counts)
     if left < 1e-10 * np.mean(ratio**2):
         raise EstimationError(
             "The inverse Mills ratio is a combination of the outcome's regressors, so the model "

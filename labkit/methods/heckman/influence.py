@@ -10,7 +10,7 @@ import numpy as np
 
 from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
 from labkit.numerics.factored import Factored, Loaded, Matrix
-from labkit.numerics.linear import on_all_rows
+from labkit.numerics.linear import blocks, gram, on_all_rows
 
 
 @dataclass(frozen=True)
@@ -73,9 +73,19 @@ class Influence:
 
         return Influence(*(replace(part, rows=among(part.rows)) for part in self.parts))
 
+    @property
+    def _coded(self) -> bool:
+        return any(isinstance(part.design, Factored) for part in self.parts)
+
+    def products(self, weights: FloatArray) -> FloatArray:
+        """The weighted sum of the rows' outer products, for a few statistics."""
+        # Codes take little room, and are slow to cut into runs.
+        runs = [slice(None)] if self._coded else blocks(len(weights))
+        return np.sum([gram(self(run), weights[run]) for run in runs], axis=0)
+
     def of_every_level(self) -> "Influence | Loaded":
         """The form for statistics that include a coefficient for each level of a factor."""
-        if not any(isinstance(part.design, Factored) for part in self.parts):
+        if not self._coded:
             return self
         scores = Factored.side_by_side(*(part.scores() for part in self.parts))
         return Loaded(scores, np.vstack([part.loadings for part in self.parts]))

@@ -65,8 +65,8 @@ class LinearPoint:
         bend_out = np.maximum(self.ratio_out * (self.ratio_out + self.out), 0.0)
         bend = model.together(*(part.bend_in_index() for part in self.parts), bend_out)
         total[gamma, gamma] = gram(model.selection, model.weights * bend)
-        for part, places in zip(self.parts, model.places, strict=True):
-            between, total[places, places] = part.information(model.selection)
+        for part, places, products in zip(self.parts, model.places, model.products, strict=True):
+            between, total[places, places] = part.information(model.selection, products)
             total[gamma, places], total[places, gamma] = between, between.T
         return total
 
@@ -106,6 +106,12 @@ class LinearLikelihood(Likelihood[LinearPoint]):
     @cached_property
     def split_weights(self) -> list[FloatArray]:
         return [self.weights.take(rows) for rows in self._groups]
+
+    @cached_property
+    def products(self) -> list[FloatArray]:
+        """Each equation's X'WX, which is the same at every step."""
+        pairs = zip(self.equations, self.split_weights[:-1], strict=True)
+        return [gram(data.design, weights) for data, weights in pairs]
 
     def together(self, *values: FloatArray) -> FloatArray:
         """The values of each equation's rows and of the unseen, in the order of the sample."""

@@ -123,8 +123,11 @@ class SeenPoint:
             Part(in_errors, None, loadings[-2:], data.rows),
         )
 
-    def information(self, selection: Matrix) -> tuple[FloatArray, FloatArray]:
-        """Minus the Hessian: between gamma (rows) and the own parameters, and among those."""
+    def information(self, selection: Matrix, products: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Minus the Hessian: between gamma (rows) and the own parameters, and among those.
+
+        `products` is the outcome equation's X'WX.
+        """
         data, w = self.data, self.weights
         # The slopes of u and m are these columns, times factors that are the same in every row.
         columns = (data.design, self.u, self._m_in_t)
@@ -133,17 +136,18 @@ class SeenPoint:
         between = cross_among(selection, data.rows, data.signs * w * self._bend, *columns)
         between *= self.cosh * in_m
         own = gram(columns, w * self._bend) * np.outer(in_m, in_m)
-        own[:-1, :-1] += gram((data.design, self.u), w) * np.outer(in_u, in_u)
+        own[:-2, :-2] += products / self.sigma**2
 
         def through_u(values: FloatArray) -> FloatArray:
             return in_u * np.append(values @ data.design, values @ self.u)
 
-        # The second derivatives of u and m fill only the rows and columns of the last two.
+        # The other products of u's slopes, and the second derivatives of u and m, fill only the
+        # rows and columns of the last two.
         ratio = w * self.ratio
         spread = on_all_rows((data.signs * ratio)[:, None], data.rows)[:, 0]
         between[:, -1] -= self.sinh * (spread @ selection)
         edges = np.zeros((2, len(own)))
-        edges[0, :-1] = -through_u(w * self._pull)
+        edges[0, :-1] = -through_u(w * (self.u + self._pull))
         edges[1] = np.append(-self.cosh * through_u(ratio), -ratio @ self.m)
         edges[[0, 1], [-2, -1]] /= 2
         own[-2:] += edges

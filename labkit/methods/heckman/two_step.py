@@ -13,7 +13,6 @@ from labkit.numerics.factored import Matrix
 from labkit.numerics.linear import (
     Beside,
     LeastSquares,
-    blocks,
     cross_among,
     gram,
     least_squares,
@@ -133,8 +132,7 @@ class TwoStep:
         second = fit.bread @ (spread @ fit.bread + carried @ both.T)
 
         size = len(self.parameters)
-        influence, weights = self.influence(np.eye(size, 3, 3 - size)), self.probit.weights
-        errors = np.sum([gram(influence(run), weights[run]) for run in blocks(len(weights))], 0)
+        errors = self.influence(np.eye(size, 3, 3 - size)).products(self.probit.weights)
         # Keeping their correlations with the slope keeps the whole matrix a covariance.
         correlations = errors[0, 1:] / np.sqrt(second[-1, -1] * errors[0, 0])
         with_first = np.outer(both[-1], correlations)

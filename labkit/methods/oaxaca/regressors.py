@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -12,7 +11,7 @@ from labkit.errors import listing
 from labkit.numerics.arrays import BoolArray, FloatArray
 from labkit.numerics.distribution import two_valued
 from labkit.numerics.factored import Factored
-from labkit.numerics.linear import gram, independent, invert, whiten
+from labkit.numerics.linear import Basis, gram, independent, invert
 from labkit.numerics.sparse_systems import compact
 from labkit.sample.design import Design
 from labkit.sample.sample import Sample
@@ -22,19 +21,23 @@ _JOIN = re.compile(r":(?![^\[]*\])(?![^(]*\))")
 
 
 class GroupRegressors:
-    """Regressions run on a whitened `basis`, and a decomposition is read on centred columns."""
+    """Regressions run on a `basis` of the covariates, and a decomposition is read on centred ones.
 
-    def __init__(self, sample: Sample) -> None:
-        self.sample = sample
-        self.basis = whiten(sample.covariates.values)
-        self.design = sample.covariates.keep(self.basis.kept)
+    `to_raw` takes coefficients on the basis to the columns as the user coded them.
+    """
+
+    def __init__(self, sample: Sample, basis: Basis) -> None:
+        self.sample, self.to_raw = sample, basis.transform
+        self.design = sample.covariates.keep(basis.kept)
+        coded = isinstance(basis.values, Factored)
+        self._of_codes = gram(basis.values, np.ones(len(sample))) if coded else None
         self.terms = np.array(["Intercept", *self.design.terms])
         self.rows = [~sample.treated, sample.treated]
         # From the basis to the user's columns and on to the centred ones, for means and for
         # coefficients.
         centring = _centre_factors(self.design)
-        self.to_means = solve_triangular(self.basis.transform, centring)
-        self.to_coefficients = np.linalg.solve(centring, self.basis.transform)
+        self.to_means = solve_triangular(self.to_raw, centring)
+        self.to_coefficients = np.linalg.solve(centring, self.to_raw)
 
     def slopes(self, forms: FloatArray, means: FloatArray) -> FloatArray:
         """For each regression, the forms' derivatives in its coefficients on the basis."""
@@ -52,26 +55,23 @@ class GroupRegressors:
         """The solution of a resample's normal equations that moves the fitted values least.
 
         A category that the resample lacks then keeps its fitted values. On uncorrelated columns
-        that is the shortest solution, but a factor's codes are not uncorrelated. Coefficients
-        beyond those of the basis are left as they come.
+        that is the shortest solution, but a factor's codes are not uncorrelated.
         """
         bread = invert(products)
         change = bread @ right
-        if isinstance(self.basis.values, Factored):
-            size, free = len(self.terms), np.eye(len(bread)) - bread @ compact(products)
+        if self._of_codes is not None:
+            free = np.eye(len(bread)) - bread @ compact(products)
             free = free[:, np.diag(free) > 1e-7]
             if free.size:
-                overlap = free[:size].T @ self._products
+                # A pooled regression may have one more column, for the group.
+                size = len(self.terms)
+                overlap = free[:size].T @ self._of_codes
                 change -= free @ (invert(overlap @ free[:size]) @ (overlap @ change[:size]))
         return change
 
-    @cached_property
-    def _products(self) -> FloatArray:
-        return gram(self.basis.values, np.ones(len(self.sample)))
-
     def raw_means(self, means: FloatArray) -> FloatArray:
         """Means on the basis, on the columns as the user coded them."""
-        return solve_triangular(self.basis.transform, means, trans="T")
+        return solve_triangular(self.to_raw, means, trans="T")
 
     def gaps(self) -> str:
         """In words, why some coefficient cannot be estimated."""

@@ -12,7 +12,14 @@ from labkit.methods.heckman.influence import Influence, Part
 from labkit.methods.oaxaca.regressors import GroupRegressors, blind
 from labkit.numerics.arrays import BoolArray, FloatArray
 from labkit.numerics.factored import Matrix
-from labkit.numerics.linear import cross_among, gram, least_squares, side_by_side, take_rows
+from labkit.numerics.linear import (
+    cross_among,
+    gram,
+    least_squares,
+    side_by_side,
+    take_rows,
+    whiten,
+)
 from labkit.numerics.sparse_systems import compact
 from labkit.sample.sample import Sample
 
@@ -23,8 +30,9 @@ class WageEquations:
     """The regressions of one sample."""
 
     def __init__(self, sample: Sample, *, pooling: Pooling) -> None:
-        self.sample, self.regressors = sample, GroupRegressors(sample)
-        values, self.size = self.regressors.basis.values, len(self.regressors.terms)
+        basis = whiten(sample.covariates.values)
+        self.sample, self.regressors = sample, GroupRegressors(sample, basis)
+        values, self.size = basis.values, len(self.regressors.terms)
         self.rows = list(self.regressors.rows)
         designs = [take_rows(values, rows) for rows in self.rows]
         if pooling:
@@ -52,7 +60,7 @@ class WageEquations:
         """A row for each regression, on the centred columns. `shift` is added to the outcome.
 
         A resample regresses the full sample's residuals, so that a category that it lacks keeps
-        its coefficient.
+        its fitted values.
         """
         found = np.zeros((3, self.size))
         for e, (fit, rows) in enumerate(zip(self.fits, self.rows, strict=True)):
@@ -60,9 +68,8 @@ class WageEquations:
             if weights is not self.sample.weights or shift is not None:
                 left = fit.residuals if shift is None else fit.residuals + shift[rows]
                 mass = weights[rows]
-                change = self.regressors.least_change(
-                    gram(fit.design, mass), (mass * left) @ fit.design
-                )
+                products, right = gram(fit.design, mass), (mass * left) @ fit.design
+                change = self.regressors.least_change(products, right)
             found[e] = self.regressors.to_coefficients @ (fit.coefficients + change)[: self.size]
         return found
 
@@ -109,7 +116,7 @@ class WageEquations:
         table: dict[str, object] = {"covariate": ["Intercept", *self.regressors.design.names]}
         means = self.regressors.raw_means(self.means(self.sample.weights).T)
         table |= {"mean_1": means[:, 1], "mean_0": means[:, 0]}
-        to_raw = self.regressors.basis.transform
+        to_raw = self.regressors.to_raw
         for e in (1, 0, 2)[: len(self.fits)]:
             values = to_raw @ self.fits[e].coefficients[: self.size]
             values[blind(to_raw, self.informed[e])] = np.nan

@@ -15,6 +15,7 @@ from labkit.methods.reweighting.odds import Odds, Weighting
 from labkit.methods.rif.options import RifOptions
 from labkit.methods.rif.people import Population, RifFit
 from labkit.numerics.arrays import BoolArray, FloatArray
+from labkit.numerics.linear import whiten
 from labkit.sample.sample import Sample
 
 
@@ -44,11 +45,11 @@ class RifTerms:
         reference: int,
         reweighting: tuple[Weighting, Odds] | None,
     ) -> None:
-        self.regressors, self.reweighting = GroupRegressors(seen), reweighting
+        basis = whiten(seen.covariates.values)
+        self.regressors, self.reweighting = GroupRegressors(seen, basis), reweighting
         self.population = Population(seen, options.statistics, options.ties)
-        basis = self.regressors.basis.values
         self.groups = [
-            self.population.pick(basis, rows, f" with {seen.arm_name(group)}")
+            self.population.pick(basis.values, rows, f" with {seen.arm_name(group)}")
             for group, rows in enumerate(self.regressors.rows)
         ]
         # Each sample's group, and the mass of every row in it.
@@ -111,7 +112,7 @@ class RifTerms:
     def regression_table(self, options: RifOptions) -> pd.DataFrame:
         """Each sample's means and coefficients, on the columns as the user coded them."""
         table = options.keys(covariate=["Intercept", *self.regressors.design.names])
-        to_raw = self.regressors.basis.transform
+        to_raw = self.regressors.to_raw
         for name, fit in zip(("0", "1", "counterfactual"), self.fits, strict=False):
             coefficients = to_raw @ fit.coefficients
             coefficients[blind(to_raw, fit.informed)] = np.nan

@@ -4,6 +4,7 @@ With g = X'(b1 - b0) and kappa = rho1 sigma1 - rho0 sigma0, a person's expected 
 where h = E[V | W, D] is lambda(a) for the treated and -lambda(-a) for the untreated.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,7 +15,7 @@ from labkit.methods.heckman.maxima import Maximum
 from labkit.methods.switching.regimes import JointTwoStep, Regimes
 from labkit.numerics.arrays import FloatArray
 from labkit.numerics.distribution import total
-from labkit.numerics.linear import side_by_side
+from labkit.numerics.linear import gram
 from labkit.numerics.normal import mills
 from labkit.numerics.sparse_systems import compact
 
@@ -51,23 +52,23 @@ class WithEffects:
         signs = self.model.score.fit.signs
         return signs * mills(signs * self._index)
 
-    @property
-    def _members(self) -> FloatArray:
-        """For each effect (columns), one over its population's weight, in its rows."""
+    def _members(self) -> Iterator[FloatArray]:
+        """For each effect, one over its population's weight, in that population's rows."""
         treated = self.model.regimes[1].rows
-        groups = (np.ones_like(treated), treated, ~treated)
-        return side_by_side(*(rows / total(self.weights[rows]) for rows in groups))
+        for rows in (np.ones_like(treated), treated, ~treated):
+            yield rows / total(self.weights.compress(rows))
 
-    @property
-    def _gains(self) -> FloatArray:
+    def _gains(self) -> list[FloatArray]:
         """Each row's expected gain: given X alone for ATE, and given its choice for the others."""
         difference = self._contrasts[0] @ self.fit.parameters
         g = difference[0] + self.model.regressors.values @ difference[1:]
-        return side_by_side(g, g + self._kappa * self._h, g + self._kappa * self._h)
+        given_choice = g + self._kappa * self._h
+        return [g, given_choice, given_choice]
 
     @cached_property
-    def _means(self) -> FloatArray:
-        return self.weights @ (self._members * self._gains)
+    def _means(self) -> list[float]:
+        pairs = zip(self._members(), self._gains(), strict=True)
+        return [float((self.weights * members) @ gains) for members, gains in pairs]
 
     @property
     def parameters(self) -> FloatArray:
@@ -77,16 +78,22 @@ class WithEffects:
     def jacobian(self) -> FloatArray:
         """The four's derivatives (rows) in the fit's parameters."""
         model, (to_difference, to_kappa), h = self.model, self._contrasts, self._h
-        shares = self._members.T * self.weights
-        slopes = side_by_side(np.ones(3), shares @ model.regressors.values) @ to_difference
-        slopes[1:] += np.outer(shares[1:] @ h, to_kappa)
-        h_in_index = -h * (h + self._index)
-        slopes[1:, model.gamma] += self._kappa * (shares[1:] * h_in_index) @ model.score.fit.design
-        return np.vstack([slopes, to_kappa])
+        h_in_index, rows = -h * (h + self._index), []
+        for term, members in zip(TERMS, self._members(), strict=True):
+            share = members * self.weights
+            slopes = np.append(1.0, share @ model.regressors.values) @ to_difference
+            if term != "ate":
+                slopes += (share @ h) * to_kappa
+                slopes[model.gamma] += self._kappa * ((share * h_in_index) @ model.score.fit.design)
+            rows.append(slopes)
+        return np.array([*rows, to_kappa])
 
     def _through_the_means(self) -> FloatArray:
         """The four's influence with the parameters fixed: other people would have other gains."""
-        return side_by_side(self._members * (self._gains - self._means), np.zeros(len(self._h)))
+        influence = np.zeros((4, len(self._h)))
+        for place, (members, gains) in enumerate(zip(self._members(), self._gains(), strict=True)):
+            influence[place] = members * (gains - self._means[place])
+        return influence.T
 
     def influence(self, jacobian: FloatArray) -> Influence:
         """That of some statistics (columns), from their derivatives in the parameters (rows)."""
@@ -101,9 +108,10 @@ class WithEffects:
         The rest of the fit's influence has a mean of zero given W and D.
         """
         of_fit, means = self.fit.covariance(), self._through_the_means()
-        with_score = self.model.score.fit.design.T @ (means * (self.weights * self._h)[:, None])
+        design, residual = self.model.score.fit.design, self.weights * self._h
+        with_score = np.transpose([(column * residual) @ design for column in means.T])
         between = of_fit[:, self.model.gamma] @ with_score
-        parts = np.block([[of_fit, between], [between.T, (means.T * self.weights) @ means]])
+        parts = np.block([[of_fit, between], [between.T, gram(means, self.weights)]])
         chain = np.eye(len(parts))
         chain[len(of_fit) :, : len(of_fit)] = self.jacobian
         through = compact(chain)
