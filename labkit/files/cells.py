@@ -5,10 +5,13 @@ shape is judged once, and its kind is a set of bits that NumPy can combine over 
 """
 
 import re
-from string import ascii_lowercase
+from functools import lru_cache
+from string import ascii_letters, ascii_lowercase
 
 import numpy as np
 import pyarrow as pa
+
+from labkit.files.arrow import bytes_of, first_bytes, is_digit, lengths_of, rebuilt
 
 EMPTY = 1 << 0
 ABSENT = 1 << 1  # A sign for no value, such as NA.
@@ -24,6 +27,8 @@ DRESSED = 1 << 12  # It has a currency sign or the like, which Arrow cannot read
 NOT_DIGITS = 1 << 13
 LEADING_ZERO = 1 << 14
 LONG = 1 << 15  # It has more digits than a float holds.
+BOTH, EITHER = ONLY["."] | ONLY[","], DOUBT["."] | DOUBT[","]
+NO_VALUE = EMPTY | ABSENT
 
 BLANKS = " \t\n\r\xa0\u2009\u202f\u200b\u3000"
 CURRENCIES = "$€£¥₹"
@@ -36,6 +41,8 @@ _NO_NUMBER = {
     *(f".{letter}" for letter in ascii_lowercase),
     *("none", "n.a.", "..", "#nv", "#n/d", "#n/b"),
 }
+# Whatever begins with a letter is a word, unless it may be "NA", "none" or "inf".
+_BEGINS_WORD = np.array([chr(byte) in set(ascii_letters) - set("nNiI") for byte in range(256)])
 _GAPS = " '’\xa0\u2009\u202f"
 _KEYBOARD = str.maketrans("０１２３４５６７８９．，＋－−", "0123456789.,+--")
 _CURRENCY = re.compile(f"[ \xa0]?[{CURRENCIES}][ \xa0]?")
@@ -53,22 +60,30 @@ def _number(decimal: str, group: str) -> re.Pattern[str]:
 _NUMBER = {".": _number(".", ","), ",": _number(",", ".")}
 
 
-def shapes_of(cells: pa.StringArray) -> pa.DictionaryArray:
+def kinds_of(cells: pa.StringArray) -> np.ndarray:
+    lengths, first = lengths_of(cells), first_bytes(cells)
+    kinds = _BEGINS_WORD.take(first) * np.uint16(WORD)
+    kinds[lengths == 0] = EMPTY
+    kinds[(lengths == 1) & is_digit(first)] = NUMBER
+    if (rest := kinds == 0).any():
+        shapes = _shapes(cells.filter(pa.array(rest))).dictionary_encode()
+        judged = np.array([_kind_of(shape) for shape in shapes.dictionary.to_pylist()], np.uint16)
+        kinds[rest] = judged.take(shapes.indices)
+    return kinds
+
+
+def _shapes(cells: pa.StringArray) -> pa.StringArray:
     """The cells with every digit as 9, except a 0 that begins a run of digits."""
-    _, offsets, data = cells.buffers()
-    text = np.frombuffer(data, np.uint8)
-    starts = np.frombuffer(offsets, np.int32, len(cells))
-    digit = (text >= ord("0")) & (text <= ord("9"))
+    text, edges = bytes_of(cells)
+    digit = is_digit(text)
     follows_digit = np.concatenate([[False], digit])
-    follows_digit[starts] = False
+    follows_digit[edges] = False
     nine = digit & (follows_digit[:-1] | (text != ord("0")))
-    shapes = text + nine * (ord("9") - text)
-    return pa.StringArray.from_buffers(
-        len(cells), offsets, pa.py_buffer(shapes)
-    ).dictionary_encode()
+    return rebuilt(cells, text=text + nine * (ord("9") - text))
 
 
-def kind_of(cell: str) -> int:
+@lru_cache(maxsize=1000)
+def _kind_of(cell: str) -> int:
     if not cell or cell.lower() in _NO_NUMBER:
         return ABSENT if cell else EMPTY
     if _LETTERS.match(cell):
@@ -77,7 +92,7 @@ def kind_of(cell: str) -> int:
     marks = [mark for mark, number in _NUMBER.items() if number.fullmatch(bare)]
     if not marks:
         # A percentage stays text, but a column of them deserves a warning.
-        return WORD | (kind_of(bare.rstrip(" %")) & NUMBER if bare.endswith("%") else 0)
+        return WORD | (_kind_of(bare.rstrip(" %")) & NUMBER if bare.endswith("%") else 0)
     if len(marks) == 1:
         kind |= ONLY[marks[0]] | FRACTION * (marks[0] in bare)
         kind |= QUANTITY * bool(bare != cell or re.search(r"^-|^0\D|\d{4}$|\..*,|,.*\.", bare))

@@ -1,12 +1,18 @@
-"""Bytes become text."""
+"""Bytes become lines of UTF-8."""
 
 import codecs
+import io
 import re
-from itertools import islice
+from collections.abc import Iterator
+from itertools import chain, islice
+from typing import IO
+
+import numpy as np
 
 from labkit.errors import InputError, listing
 from labkit.findings import Report
 
+PIECE = 1 << 16  # Small enough to stay in the processor's cache.
 # UTF-32's mark begins with UTF-16's, so it comes first.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -22,33 +28,50 @@ _CODE_PAGES = [
 ]
 
 
-def as_utf8(content: bytes, encoding: str | None, report: Report) -> bytes:
-    """The file's text. A code page has to be guessed, so that comes with a warning."""
-    if encoding is None and content.isascii() and b"\x00" not in content:
-        return content.rstrip(b"\x1a")
-    declared = encoding or _declared(content)
-    try:
-        text = content.decode(declared or "utf-8")
-    except UnicodeDecodeError as error:
-        # Mostly valid accents mean UTF-8 with a stray byte, which a code page would garble.
-        lenient = content[:1_000_000].decode("utf-8", "replace")
-        if len(re.findall(r"[^\x00-\x7f\ufffd]", lenient)) > 2 * lenient.count("\ufffd"):
-            declared = declared or "utf-8"
-        if declared:
-            line = content.count(b"\n", 0, error.start) + 1
+def as_utf8(file: IO[bytes], encoding: str | None, report: Report) -> Iterator[bytes]:
+    """The file's text, in pieces of whole lines that each end in a line feed."""
+    encoding = encoding or _declared(next(pieces_of(file), b"")) or _undeclared(file, report)
+    file.seek(0)
+    with io.TextIOWrapper(file, encoding, newline="\n") as text:
+        try:
+            while lines := text.read(PIECE) + text.readline():
+                yield _plain_lines(lines)
+        except UnicodeDecodeError as error:
+            place = file.tell() - len(error.object) + error.start
+            file.seek(0)
+            line = file.read(place).count(b"\n") + 1
             raise InputError(
-                f"The file is not valid {declared} (see line {line:,}). Pass the encoding= that "
-                "it was saved in, or save it again as UTF-8."
+                f"The file is not valid {encoding} (see line {line:,}). Pass the encoding= that it "
+                "was saved in, such as 'cp1252' or 'cp1250', or save it again as UTF-8."
             ) from None
-        text = _decode_code_page(content, report)
+
+
+def pieces_of(file: IO[bytes], size: int = PIECE) -> Iterator[bytes]:
+    """The file from its start. A piece ends with a line, unless that is absurdly long."""
+    file.seek(0)
+    while piece := file.read(size):
+        yield piece + file.readline(1 << 20)
+
+
+def count_lines(file: IO[bytes]) -> int:
+    pieces = (np.frombuffer(piece, np.uint8) for piece in pieces_of(file))
+    return sum(int(np.count_nonzero(piece == ord("\n"))) for piece in pieces)
+
+
+def _plain_lines(text: str) -> bytes:
     # A byte-order mark recurs where files were joined, and old programs end with Ctrl-Z.
-    text = text.replace("\ufeff", "").rstrip("\x1a\x00")
-    if "\x00" in text:
+    piece = text.replace("\ufeff", "").encode().rstrip(b"\x1a\x00")
+    if b"\x00" in piece:
         raise InputError(
             "This is no kind of file that read_data knows: it holds binary data. If it is text, "
             "pass its encoding=."
         )
-    return text.encode()
+    if b"\r" in piece:
+        # Windows puts one before each line feed. Only other habits need the slow search.
+        codes = np.frombuffer(piece, np.uint8)
+        alone = ((codes[:-1] == ord("\r")) & (codes[1:] != ord("\n"))).any()
+        piece = re.sub(rb"\r\r*\n?", b"\n", piece) if alone else piece.replace(b"\r", b"")
+    return piece + b"\n" if piece and not piece.endswith(b"\n") else piece
 
 
 def _declared(content: bytes) -> str | None:
@@ -62,20 +85,21 @@ def _declared(content: bytes) -> str | None:
     return None
 
 
-def _decode_code_page(content: bytes, report: Report) -> str:
-    if b"\x00" in content:
-        return content.decode("latin-1")
+def _undeclared(file: IO[bytes], report: Report) -> str:
+    """UTF-8, or a code page. That has to be guessed, so it comes with a warning."""
+    foreign = (piece for piece in pieces_of(file) if not piece.isascii())
+    lenient = (first := b"".join(islice(foreign, 16))).decode("utf-8", "replace")
+    # Mostly valid accents mean UTF-8 with a stray byte, which a code page would garble.
+    wrong = lenient.count("\ufffd") - first.count("\ufffd".encode())
+    if not wrong or len(re.findall(r"[^\x00-\x7f\ufffd]", lenient)) > 2 * wrong:
+        return "utf-8"
+    if b"\x00" in first:
+        return "latin-1"  # It is not text, and reading will say so.
     # Digits would drown the few words that tell code pages apart.
-    pattern = rb"(?<![A-Za-z])[A-Za-z]*[\x80-\xff][\x40-\x7e\x80-\xff]*"
-    words = list(dict.fromkeys(m[0] for m in islice(re.finditer(pattern, content), 5000)))
+    pattern = re.compile(rb"(?<![A-Za-z])[A-Za-z]*[\x80-\xff][\x40-\x7e\x80-\xff]*")
+    found = (word[0] for piece in chain([first], foreign) for word in pattern.finditer(piece))
+    words = list(dict.fromkeys(islice(found, 5000)))
     encoding, *rivals = _guess(b" ".join(words))
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError:
-        raise InputError(
-            "The file is not UTF-8, and its encoding cannot be told. Pass encoding=, such as "
-            "'cp1252', 'cp1250' or 'mac_roman', or save it again as UTF-8."
-        ) from None
     shown = listing([word.decode(encoding, "replace") for word in words[:3]])
     others = [f"{rival} gives {words[0].decode(rival, 'replace')!r}" for rival in rivals[:3]]
     doubt = f" The guess is uncertain: {', and '.join(others)}." if others else ""
@@ -84,7 +108,7 @@ def _decode_code_page(content: bytes, report: Report) -> str:
         f"The file is not UTF-8. It was read as {encoding}, which gives {shown}.{doubt}",
         "If that is misspelt, pass encoding=.",
     )
-    return text
+    return encoding
 
 
 def _guess(words: bytes) -> list[str]:

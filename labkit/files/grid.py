@@ -1,106 +1,110 @@
 """A sheet's or a text file's cells, before anything is known of the table in them."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 from pyarrow import compute
 
 from labkit.errors import listing
-from labkit.files.cells import ABSENT, BLANKS, EMPTY, kind_of, shapes_of
+from labkit.files.arrow import bytes_of, holds, lengths_of
+from labkit.files.cells import ABSENT, BLANKS, kinds_of
 from labkit.numerics.arrays import BoolArray, IntArray
 
 
-@dataclass(frozen=True)
-class Column:
-    """Cells of text with their kinds. `rows` are their rows in the file, counted from 0.
+@dataclass
+class Grid:
+    """The text of the columns that hold anything, by their place in the file.
 
-    A column that was parsed as `numbers` has the text of only its first cells.
+    `spans` counts each row's filled cells. A text file also has a `separator`, and the `lengths` of
+    its rows in cells. A workbook has the kinds of the cells that it `stored` as numbers or dates.
     """
 
-    cells: pa.ChunkedArray
-    kinds: np.ndarray
-    rows: IntArray
-    numbers: np.ndarray | None = None
+    columns: dict[int, pa.ChunkedArray]
+    spans: IntArray
+    separator: str | None = None
+    lengths: IntArray = field(default_factory=lambda: np.zeros(0, int))
+    stored: dict[int, np.ndarray] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, columns: Sequence[pa.StringArray]) -> "Grid":
+        """The grid of these cells, without their padding."""
+        whole = pa.concat_arrays(columns)
+        if _is_padded(whole):
+            columns = [compute.utf8_trim(c, BLANKS) if _is_padded(c) else c for c in columns]
+            whole = pa.concat_arrays(columns)
+        filled = (lengths_of(whole) > 0).reshape(len(columns), -1)
+        used = np.flatnonzero(filled.any(axis=1)).tolist()
+        spans = filled.sum(axis=0, dtype=np.int32)
+        return cls({place: pa.chunked_array([columns[place]]) for place in used}, spans)
+
+    def parts(self, place: int, rows: IntArray) -> list[pa.StringArray]:
+        """Some rows of a column, in the blocks in which it was read. A run needs no copy."""
+        column, start = self.columns[place], int(rows[0])
+        is_run = rows[-1] == start + len(rows) - 1
+        return (column.slice(start, len(rows)) if is_run else column.take(rows)).chunks
+
+    def cells(self, place: int, rows: IntArray) -> pa.StringArray:
+        return pa.concat_arrays(self.parts(place, rows))
+
+    def kinds(
+        self, rows: IntArray, codes: Sequence[str] = (), places: Collection[int] = ()
+    ) -> np.ndarray:
+        """The cells' kinds, by column and row, in some places or all. The codes are ABSENT."""
+        places = places or self.columns
+        cells = pa.concat_arrays([part for place in places for part in self.parts(place, rows)])
+        kinds = kinds_of(cells)
+        if self.stored:
+            stored = np.concatenate([self.stored[place][rows] for place in places])
+            kinds = np.where(stored, stored, kinds)
+        kinds[holds(cells, codes)] = ABSENT
+        return kinds.reshape(-1, len(rows))
+
+    def seen(self, rows: IntArray, codes: Sequence[str] = ()) -> dict[int, int]:
+        """For each column, every bit that its kinds have in these rows."""
+        bits = np.bitwise_or.reduce(self.kinds(rows, codes), axis=1)
+        return dict(zip(self.columns, bits.tolist(), strict=True))
+
+    def row(self, row: int) -> dict[int, str]:
+        return {place: cells[int(row)].as_py() for place, cells in self.columns.items()}
+
+    def quote(self, row: int) -> str:
+        return listing([cell[:60] for cell in self.row(row).values() if cell], most=4)
+
+
+class Column:
+    """Some rows of a column. The user's `codes` count as signs for no value."""
+
+    def __init__(self, grid: Grid, place: int, rows: IntArray, codes: Sequence[str] = ()) -> None:
+        self.grid, self.place, self.rows, self.codes = grid, place, rows, codes
+
+    @cached_property
+    def cells(self) -> pa.StringArray:
+        return self.grid.cells(self.place, self.rows)
+
+    @cached_property
+    def kinds(self) -> np.ndarray:
+        return self.grid.kinds(self.rows, self.codes, [self.place])[0]
 
     @cached_property
     def has(self) -> int:
         """Every bit that some cell's kind has."""
         return int(np.bitwise_or.reduce(self.kinds))
 
-    def where(self, kind: int) -> BoolArray:
-        return self.kinds & kind != 0
-
-    def holds(self, words: Sequence[str]) -> BoolArray:
-        return compute.is_in(self.cells, pa.array(words, pa.string())).to_numpy()
+    def where(self, bits: int) -> BoolArray:
+        return self.kinds & bits != 0
 
     def distinct(self, among: BoolArray) -> list[str]:
-        return (
-            (self.cells if among.all() else self.cells.filter(pa.array(among))).unique().to_pylist()
-        )
+        return self.cells.filter(pa.array(among)).unique().to_pylist() if among.any() else []
 
-    def example(self, kind: int) -> str:
+    def example(self, bits: int) -> str:
         """The first cell of a kind, and where it is."""
-        first = int(self.where(kind).argmax())
+        first = int(self.where(bits).argmax())
         return f"{self.cells[first].as_py()!r} in row {self.rows[first] + 1:,}"
 
-    def take(self, rows: IntArray) -> "Column":
-        """Some rows of a whole column. A run of rows needs no copy."""
-        is_run = len(rows) and rows[-1] - rows[0] + 1 == len(rows)
-        some = slice(int(rows[0]), int(rows[-1]) + 1) if is_run else rows
-        cells = self.cells[some] if is_run else self.cells.take(rows)
-        numbers = None if self.numbers is None else self.numbers[some]
-        return Column(cells, self.kinds[some], rows, numbers)
 
-    def without(self, codes: Sequence[str]) -> "Column":
-        """The column, with these cells taken as signs for no value."""
-        if not codes:
-            return self
-        return replace(self, kinds=np.where(self.holds(codes), ABSENT, self.kinds))
-
-
-@dataclass
-class Grid:
-    """The columns that hold anything, by their place in the file.
-
-    `spans` counts each row's filled cells. A text file also has a `separator` and, if its rows
-    differ in their number of cells, their `lengths`.
-    """
-
-    columns: dict[int, Column]
-    spans: IntArray
-    separator: str | None = None
-    lengths: IntArray | None = None
-
-    @classmethod
-    def of(
-        cls, blocks: Iterable[Sequence[pa.Array]], keep: Callable[[int], bool] | None = None
-    ) -> "Grid":
-        """From blocks of rows, each a list of columns, of which only some need be kept."""
-        judge, spans = cache(kind_of), []
-        parts: dict[int, list[tuple[pa.Array, np.ndarray]]] = {}
-        for block in blocks:
-            shapes = shapes_of(pa.concat_arrays(block))
-            written = shapes.dictionary.to_pylist()
-            trimmed = [shape.strip(BLANKS) for shape in written]
-            kinds = np.array([judge(shape) for shape in trimmed], np.uint16)
-            kinds = kinds.take(shapes.indices.to_numpy()).reshape(len(block), -1)
-            spans.append((kinds != EMPTY).sum(axis=0))
-            padded = trimmed != written
-            for place in filter(keep, range(len(block))) if keep else range(len(block)):
-                cells = compute.utf8_trim(block[place], BLANKS) if padded else block[place]
-                parts.setdefault(place, []).append((cells, kinds[place].copy()))
-        rows, columns = np.arange(sum(map(len, spans))), {}
-        for place, part in parts.items():
-            pieces, their_kinds = zip(*part, strict=True)
-            columns[place] = Column(pa.chunked_array(pieces), np.concatenate(their_kinds), rows)
-        filled = {place: column for place, column in columns.items() if column.has != EMPTY}
-        return cls(filled, np.concatenate(spans))
-
-    def row(self, row: int) -> dict[int, str]:
-        return {place: column.cells[int(row)].as_py() for place, column in self.columns.items()}
-
-    def quote(self, row: int) -> str:
-        return listing([cell[:60] for cell in self.row(row).values() if cell], most=4)
+def _is_padded(cells: pa.StringArray) -> bool:
+    """Whether some cell may be. As int8, the bytes past ASCII lie below the space too."""
+    return bool(bytes_of(cells)[0].view(np.int8).min() <= ord(" "))

@@ -1,8 +1,11 @@
-"""An IPUMS extract: fixed-width records, and the XML codebook that says what is where."""
+"""An IPUMS extract: fixed-width records, and the XML codebook that says what is where.
+
+ipumspy ignores a codebook's missing codes, and would hold other packages at old versions.
+"""
 
 import re
-from dataclasses import replace
-from typing import Any
+from collections.abc import Iterator
+from typing import IO, Any
 from xml.etree import ElementTree
 
 import pandas as pd
@@ -12,18 +15,20 @@ from pyarrow import compute
 from labkit.errors import InputError
 from labkit.files.convert import convert
 from labkit.files.delimited import read_delimited
+from labkit.files.encodings import count_lines, pieces_of
 from labkit.files.options import Options, enforce_cells
 from labkit.files.stored import Stored
 from labkit.findings import Report
 
 # A quantity's special codes are given only in prose, in lines such as "99999999 = N.I.U."
 _SPECIAL = re.compile(r"(?m)^\s*(-?\d[\d,]*(?:\.\d+)?) *= *(.*\S)")
+_BLOCK = 1 << 22
 _MISMATCH = "Check that the codebook and the data come from the same extract, and are whole."
 
 
-def read_ipums(content: bytes, codebook: bytes, options: Options, report: Report) -> Stored:
+def read_ipums(file: IO[bytes], codebook: IO[bytes], options: Options, report: Report) -> Stored:
     """The extract, whose data may also be CSV."""
-    book = ElementTree.fromstring(codebook)
+    book = ElementTree.parse(codebook)
     if book.find(".//{*}fileStrc[@type='hierarchical']") is not None:
         raise InputError(
             "This extract is hierarchical: its households and persons are separate records. Ask "
@@ -32,16 +37,21 @@ def read_ipums(content: bytes, codebook: bytes, options: Options, report: Report
     variables = {var.get("name") or var.attrib["ID"]: var for var in book.iterfind(".//{*}var")}
     if not variables:
         raise InputError("The codebook lists no variables. Give the extract's DDI file (.xml).")
-    if re.match(rb'"?[A-Za-z]\w*"?[,\r\n]', content):
-        data = convert(read_delimited(content, options, report), options, report)
+    if re.match(rb'"?[A-Za-z]\w*"?[,\r\n]', file.read(1000)):
+        data = convert(read_delimited(file, options, report), options, report)
     else:
-        chosen = options.choose(variables)
-        enforce_cells(content.count(b"\n"), len(chosen))
-        records = _records(content, max(_place(var)[1] for var in variables.values()))
-        data = pd.DataFrame({name: _column(records, name, variables[name]) for name in chosen})
-    stored = Stored(data, {name: var.findtext("{*}labl") for name, var in variables.items()})
-    return replace(
-        stored,
+        places = {name: _place(variables[name]) for name in options.choose(variables)}
+        enforce_cells(count_lines(file), len(places))
+        cells: dict[str, list[pa.Array]] = {name: [] for name in places}
+        for records in _records(file, max(_place(var)[1] for var in variables.values())):
+            for name, place in places.items():
+                cells[name].append(compute.binary_slice(records, *place))
+        data = pd.DataFrame(
+            {name: _column(cells.pop(name), name, variables[name]) for name in places}
+        )
+    return Stored(
+        data,
+        variable_labels={name: var.findtext("{*}labl") for name, var in variables.items()},
         value_labels={name: _labels(var) for name, var in variables.items()},
         declared={
             name: [(value, value) for value in _categories(var, "[@missing='Y']")]
@@ -50,18 +60,19 @@ def read_ipums(content: bytes, codebook: bytes, options: Options, report: Report
     )
 
 
-def _records(content: bytes, width: int) -> pa.Array:
-    lines = compute.split_pattern(pa.array([content], pa.large_binary()), b"\n").flatten()
-    if b"\r" in content:
-        lines = compute.replace_substring(lines, b"\r", b"")
-    lengths = compute.binary_length(lines).to_numpy()
-    if (wrong := (lengths != width) & (lengths > 0)).any() or not lengths.any():
-        row = int(wrong.argmax())
-        raise InputError(
-            f"Row {row + 1:,} has {lengths[row]:,} characters, and the codebook describes "
-            f"{width:,}. {_MISMATCH}"
-        )
-    return lines.filter(pa.array(lengths > 0))
+def _records(file: IO[bytes], width: int) -> Iterator[pa.Array]:
+    """The records, a piece of the file at a time."""
+    above = 0
+    for piece in pieces_of(file, _BLOCK):
+        lines = piece.splitlines()
+        if set(map(len, lines)) - {0, width}:
+            row = next(at for at, line in enumerate(lines) if len(line) not in (0, width))
+            raise InputError(
+                f"Row {above + row + 1:,} has {len(lines[row]):,} characters, and the codebook "
+                f"describes {width:,}. {_MISMATCH}"
+            )
+        above += len(lines)
+        yield pa.array(filter(None, lines), pa.binary())
 
 
 def _place(variable: ElementTree.Element) -> tuple[int, int]:
@@ -73,8 +84,9 @@ def _is_text(variable: ElementTree.Element) -> bool:
     return variable.find("{*}varFormat[@type='character']") is not None
 
 
-def _column(records: pa.Array, name: str, variable: ElementTree.Element) -> pd.Series:
-    cells = compute.binary_slice(records, *_place(variable))
+def _column(parts: list[pa.Array], name: str, variable: ElementTree.Element) -> pd.Series:
+    if not len(cells := pa.chunked_array(parts, pa.binary())):
+        raise InputError(f"The file is empty. {_MISMATCH}")
     if _is_text(variable):
         return pd.Series([cell.decode("latin-1").strip() or None for cell in cells.to_pylist()])
     try:

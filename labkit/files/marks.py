@@ -4,11 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from labkit.errors import InputError
-from labkit.files.cells import DOUBT, ONLY, QUANTITY, WORD
+from labkit.files.cells import BOTH, DOUBT, EITHER, ONLY, QUANTITY, WORD
 from labkit.files.grid import Column
 from labkit.findings import Report
-
-EITHER, BOTH = DOUBT["."] | DOUBT[","], ONLY["."] | ONLY[","]
 
 
 @dataclass

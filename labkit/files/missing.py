@@ -67,7 +67,7 @@ class MissingCodes:
             if not isinstance(code, str) or _NUMERAL.fullmatch(code):
                 single = str(column.dtype).lower() in ("float32", "float[pyarrow]")
                 forms += _as_stored(float(code) if isinstance(code, str) else code, single, width)
-            if (matches := column.astype(object).isin(forms).to_numpy()).any():
+            if (matches := _is_in(column, forms)).any():
                 self._match(name, code)
                 coded |= matches
         return coded
@@ -84,6 +84,15 @@ class MissingCodes:
 
     def _match(self, name: str, code: Any) -> None:
         self._unmatched.pop((name if self.by_column else None, code), None)
+
+
+def _is_in(column: pd.Series, forms: list[Any]) -> np.ndarray:
+    """Only a column of mixed or unusual values is compared as Python objects, which is slow."""
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf":
+        return np.isin(column, [*{float(form) for form in forms if not isinstance(form, str)}])
+    if isinstance(column.dtype, pd.StringDtype):
+        return column.isin([form for form in forms if isinstance(form, str)]).to_numpy()
+    return column.astype(object).isin(forms).to_numpy()
 
 
 def _spellings(code: Any) -> set[str]:

@@ -1,6 +1,7 @@
 """Read a user's own file."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from functools import partial
 from os import PathLike
 from typing import IO, Any, Literal
@@ -22,7 +23,7 @@ from labkit.sample.labels import KEY, VariableLabels
 
 Source = str | PathLike[str] | bytes | IO[Any]
 Codes = str | float | Sequence[str | float]
-_TYPED: dict[str, Callable[[bytes, Options, Report], Stored]] = {
+_TYPED: dict[str, Callable[[IO[bytes], Options, Report], Stored]] = {
     "Stata": read_stata,
     "Parquet": read_parquet,
     "SPSS": partial(read_spss_or_sas, "read_sav"),
@@ -114,12 +115,13 @@ def read_data(
     )
     report = Report()
     try:
-        stored = _read(open_file(path, codebook), options, report)
+        with ExitStack() as opened:
+            stored = _read(open_file(path, codebook, opened), options, report)
         data = finish(stored, options, report)
     except InputError:
         raise
     except Exception as error:
-        if isinstance(error, MemoryError) or "allocate memory" in str(error):
+        if isinstance(error, MemoryError) or "Cannot allocate memory" in str(error):
             raise MemoryError(
                 "The computer ran out of memory while reading the file. Choose the columns that "
                 "you need, with columns=, or close other programs."
@@ -139,7 +141,7 @@ def read_data(
 
 def _read(file: File, options: Options, report: Report) -> Stored:
     options.require_fit(file.kind)
-    if file.kind == "IPUMS":
+    if file.codebook:
         return read_ipums(file.content, file.codebook, options, report)
     if file.kind in _TYPED:
         return _TYPED[file.kind](file.content, options, report)

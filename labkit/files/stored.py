@@ -59,7 +59,8 @@ def finish(stored: Stored, options: Options, report: Report) -> pd.DataFrame:
                 column = column.cat.remove_unused_categories()
         if labels and options.labels is not False:
             column = _labelled(column, labels, bool(options.labels), report)
-        changed[name] = column
+        if stored.widened or labels or coded.any():
+            changed[name] = column
     options.codes.report_unmatched(report)
     return pd.DataFrame(dict(data.items()) | changed) if changed else data
 

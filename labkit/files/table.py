@@ -9,6 +9,7 @@ import numpy as np
 from pyarrow import compute
 
 from labkit.errors import InputError, count
+from labkit.files.arrow import holds, lengths_of
 from labkit.files.cells import ABSENT, BLANKS, DASHES, EMPTY, NUMBER, WORD
 from labkit.files.grid import Column, Grid
 from labkit.files.options import Options
@@ -31,9 +32,8 @@ class Table:
     rows: IntArray
     names: dict[int, str]
 
-    def columns(self) -> dict[str, Column]:
-        held = self.grid.columns
-        return {name: held[at].take(self.rows) for at, name in self.names.items() if at in held}
+    def filled(self, place: int) -> BoolArray:
+        return lengths_of(self.grid.cells(place, self.rows)) > 0
 
 
 def find_table(
@@ -65,12 +65,10 @@ def find_table(
         raise InputError(f"The file has names in row {header}, and no rows of data below them.")
     if empty := int((grid.spans[table.rows[0] : table.rows[-1]] == 0).sum()):
         report.note("skipped_rows", f"Skipped {count(empty, 'empty row')}.")
-    if grid.lengths is not None:
+    if grid.separator:
         _check_lengths(table, grid.lengths, report)
     names = {
-        place: name
-        for place, name in table.names.items()
-        if name or grid.columns[place].take(table.rows).has != EMPTY
+        place: name for place, name in table.names.items() if name or table.filled(place).any()
     }
     table.names = known or dict(zip(names, clean_names(names.values(), report), strict=True))
     return table
@@ -100,7 +98,7 @@ def check_end(table: Table, options: Options) -> None:
     if (row := max(options.skip_rows, default=0)) > len(grid.spans):
         raise InputError(f"There is no row {row:,}: the file has {count(len(grid.spans))}.")
     for place, cell in grid.row(last).items() if len(table.rows) > 2 else ():
-        if _TOTAL.fullmatch(cell) and grid.columns[place].take(table.rows).holds([cell]).sum() == 1:
+        if _TOTAL.fullmatch(cell) and holds(grid.cells(place, table.rows), [cell]).sum() == 1:
             raise InputError(
                 f"The last row is labelled {cell!r}, so it seems to sum up the others. Leave it "
                 f"out with skip_rows=[{last + 1}], or change the label if it is data."
@@ -109,12 +107,13 @@ def check_end(table: Table, options: Options) -> None:
 
 def _find_header(grid: Grid, top: IntArray, codes: list[str]) -> int:
     """The first row that spans most of the table. Titles and remarks above it do not."""
-    columns, spans = list(grid.columns.values()), grid.spans[top]
-    comments = compute.starts_with(columns[0].take(top).cells, "# ").to_numpy()
+    spans = grid.spans[top]
+    comments = np.array(compute.starts_with(grid.cells(min(grid.columns), top), "# "))
     header = int(((spans > spans.max() / 2) & ~comments).argmax())
-    kinds = np.array([c.take(top).without(codes).kinds if codes else c.kinds[top] for c in columns])
-    numeric, words = kinds.T & NUMBER != 0, kinds.T & _NOT_WORDS == 0
-    if header + 1 < len(top):
+    top = top[: header + 100]
+    kinds = grid.kinds(top, codes).T
+    numeric, words = kinds & NUMBER != 0, kinds & _NOT_WORDS == 0
+    if header + 1 < len(top) and (kinds[header + 1] == ABSENT).any():
         # A row of units has a dash under each column that has none.
         words[header + 1] |= [cell in DASHES for cell in grid.row(top[header + 1]).values()]
     # The columns that hold numbers further down show which rows are not data.
@@ -125,7 +124,7 @@ def _find_header(grid: Grid, top: IntArray, codes: list[str]) -> int:
     if quantities.any() and not named[header]:
         cells = np.array(list(grid.row(top[header]).values()), object)[quantities]
         if not all(re.fullmatch(r"((19|20)\d\d)?", cell) for cell in cells):
-            if header and named[header - 1] and len(columns) == 2:
+            if header and named[header - 1] and len(grid.columns) == 2:
                 return int(top[header - 1])
             raise InputError(
                 f"Row {top[header] + 1} holds numbers where names are expected: "
@@ -159,11 +158,9 @@ def _one_of_two(grid: Grid, first: int, second: int) -> int:
 def _skip_repeats(table: Table, report: Report) -> None:
     """Where files were joined, the names come again."""
     repeats = table.rows if table.header else table.rows[:0]
-    for place, column in table.grid.columns.items():
-        repeats = repeats[column.kinds[repeats] == column.kinds[table.header - 1]]
-        if not len(repeats):
-            return
-        repeats = repeats[column.take(repeats).holds([table.names[place]])]
+    for place, name in table.names.items():
+        if len(repeats):
+            repeats = repeats[holds(table.grid.cells(place, repeats), [name])]
     if len(repeats):
         report.note("skipped_rows", f"Skipped {count(len(repeats))} that repeat the names.")
         table.rows = np.setdiff1d(table.rows, repeats)
@@ -173,16 +170,16 @@ def _skip_remarks(table: Table, report: Report) -> None:
     """Leave out comments, and footnotes that stand alone in a row."""
     grid, spans = table.grid, table.grid.spans[table.rows]
     width = max(len(grid.columns), grid.spans.max())
-    first = next(iter(grid.columns.values())).take(table.rows)
-    words = ~first.where(_NOT_WORDS)
     if width == 1 or not (spans <= width / 2).any():
         return
+    first = Column(grid, min(grid.columns), table.rows)
+    words = ~first.where(_NOT_WORDS)
     lone = words & (spans == 1)
     # Under a column of labels, a lone label may be a person with nothing else recorded.
     if words[spans > 1].any():
         lone = np.logical_and.accumulate(lone[::-1])[::-1]
-        lone &= compute.match_substring_regex(first.cells, r": |\s.*\s.*\s|^[#*]").to_numpy()
-    remarks = lone | (compute.starts_with(first.cells, "# ").to_numpy() & (spans <= width / 2))
+        lone &= np.array(compute.match_substring_regex(first.cells, r": |\s.*\s.*\s|^[#*]"))
+    remarks = lone | (np.array(compute.starts_with(first.cells, "# ")) & (spans <= width / 2))
     remarks[len(remarks) - _scattered_footer(table, spans <= width / 2) :] = True
     if remarks.any():
         row = table.rows[remarks][0]
@@ -199,9 +196,8 @@ def _scattered_footer(table: Table, sparse: BoolArray) -> int:
     size = int(np.logical_and.accumulate(sparse[::-1]).sum())
     if not 0 < size <= min(20, len(sparse) / 2):
         return 0
-    columns = table.grid.columns.values()
-    above = np.array([column.take(table.rows[:-size]).has for column in columns])
-    kinds = np.array([column.kinds[table.rows[-size:]] for column in columns])
+    above = np.array(list(table.grid.seen(table.rows[:-size][-300:]).values()))
+    kinds = table.grid.kinds(table.rows[-size:])
     only_words = np.asarray(np.isin(kinds, [WORD, EMPTY]).all(axis=0))
     kinds = kinds[:, np.logical_and.accumulate(only_words[::-1])[::-1]]
     strays = (kinds[above & (NUMBER | WORD) == NUMBER] == WORD) & (kinds[0] == EMPTY)
@@ -212,10 +208,10 @@ def _check_lengths(table: Table, lengths: IntArray, report: Report) -> None:
     """Make sure that each row's cells stand under the names."""
     grid, rows = table.grid, table.rows
     width = int(lengths[table.header - 1 if table.header else rows[0]])
-    beyond = [column.kinds[rows] != EMPTY for at, column in grid.columns.items() if at >= width]
+    beyond = [table.filled(place) for place in grid.columns if place >= width]
     if np.any(beyond):
         # R's write.table gives the column of row names no cell in the header.
-        distinct = len(next(iter(grid.columns.values())).take(rows).cells.unique())
+        distinct = len(grid.cells(min(grid.columns), rows).unique())
         if grid.separator != "," and (lengths[rows] == width + 1).all() and distinct == len(rows):
             table.names = {place: table.names.get(place - 1, "") for place in table.names}
             return

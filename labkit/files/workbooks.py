@@ -2,6 +2,8 @@
 
 pandas' engines for Excel are used directly. read_excel would first fill in every cell up to a stray
 one in the far corner, and would not say which cells are errors, merged or never calculated.
+calamine reads all three formats, but gives an error as an empty cell, and ends the whole process
+when an .ods repeats a long text past the memory.
 """
 
 import datetime
@@ -13,9 +15,10 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice, zip_longest
-from typing import Any
+from typing import IO, Any
 from xml.etree import ElementTree
 
+import numpy as np
 import pyarrow as pa
 
 from labkit.errors import InputError, count, listing, plain_value
@@ -52,11 +55,11 @@ class Sheet:
     unsaved: list[int] = field(default_factory=list)
 
 
-def read_workbook(kind: str, content: bytes, options: Options, report: Report) -> Table:
+def read_workbook(kind: str, file: IO[bytes], options: Options, report: Report) -> Table:
     """The sheet that was named, or the only visible one that holds a table."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # They are about styles.
-        sheets = {"Excel": _xlsx, "Excel 97": _xls, "OpenDocument": _ods}[kind](content)
+        sheets = {"Excel": _xlsx, "Excel 97": _xls, "OpenDocument": _ods}[kind](file)
         sheet = _choose({sheet.name: sheet for sheet in sheets}, options.sheet, report)
         table = find_table(_grid(sheet), options, report)
     if merged := [row for row in sheet.merged if table.header < row <= table.rows[-1] + 1]:
@@ -110,18 +113,19 @@ def _grid(sheet: Sheet) -> Grid:
         raise InputError("The file is empty.")
     columns = list(zip_longest(*rows))
     texts = [["" if v is None else str(plain_value(v)) for v in column] for column in columns]
-    grid = Grid.of([[pa.array(column, pa.string()) for column in texts]])
-    # A number or a date that was stored as one leaves nothing to doubt.
-    for place, column in grid.columns.items():
-        for at, value in enumerate(columns[place]):
-            if isinstance(value, datetime.date):
-                column.kinds[at] = DATE
-            elif type(value) in (int, float):
-                column.kinds[at] = NUMBER | FRACTION * bool(value % 1 or abs(value) >= 2**53)
+    grid = Grid.of([pa.array(column, pa.string()) for column in texts])
+    grid.stored = {at: np.array([*map(_kind, columns[at])], np.uint16) for at in grid.columns}
     return grid
 
 
-def _xlsx(content: bytes) -> list[Sheet]:
+def _kind(value: Any) -> int:
+    """The kind of a date or a number, and 0 for anything else."""
+    if type(value) in (int, float):
+        return NUMBER | FRACTION * bool(value % 1 or abs(value) >= 2**53)
+    return DATE if isinstance(value, datetime.date) else 0
+
+
+def _xlsx(file: IO[bytes]) -> list[Sheet]:
     from openpyxl import load_workbook
 
     def rows(source: Any, sheet: Sheet) -> Rows:
@@ -133,13 +137,14 @@ def _xlsx(content: bytes) -> list[Sheet]:
         xml = source._get_source().read()
         sheet.merged, sheet.unsaved = ([*map(int, p.findall(xml))] for p in (_MERGED, _UNSAVED))
 
-    book = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    book = load_workbook(file, read_only=True, data_only=True)
     return [Sheet(s.title, s.sheet_state == "visible", partial(rows, s)) for s in book.worksheets]
 
 
-def _xls(content: bytes) -> list[Sheet]:
+def _xls(file: IO[bytes]) -> list[Sheet]:
     import xlrd
 
+    content = file.read()
     if not any(name.encode("utf-16-le") in content for name in ("Workbook", "WORKBOOK", "Book")):
         raise InputError(
             "This Microsoft Office file is damaged, has a password, or is not an .xls workbook. "
@@ -165,7 +170,7 @@ def _xls(content: bytes) -> list[Sheet]:
     return [Sheet(s.name, not s.visibility, partial(rows, s)) for s in book.sheets()]
 
 
-def _ods(content: bytes) -> list[Sheet]:
+def _ods(file: IO[bytes]) -> list[Sheet]:
     """OpenDocument writes equal rows or cells once, with a count, so each count is checked."""
 
     def rows(source: ElementTree.Element, sheet: Sheet) -> Rows:
@@ -188,7 +193,7 @@ def _ods(content: bytes) -> list[Sheet]:
             yield from ((number + step + 1, values) for step in range(height if values else 0))
             number += height
 
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+    with zipfile.ZipFile(file) as archive:
         root = ElementTree.fromstring(archive.read("content.xml"))
     styles = root.iterfind(f".//{{*}}table-properties[@{_TABLE}display='false']/..")
     hidden = {v for style in styles for key, v in style.items() if key.endswith("}name")}

@@ -11,8 +11,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import labkit as lk
-from labkit.files import delimited
-from labkit.files.plain import parse_plain
 from tests.files.writers import read, read_with_codes, saved, stata, workbook, zipped
 
 WIVES = lk.datasets.load("wives").head(150)
@@ -216,6 +214,12 @@ def test_columns_keep_their_meaning():
     np.testing.assert_array_equal(data[["pay", "hours"]], [[1200.5, np.nan], [-3.5, 40]])
 
 
+def test_the_frame_can_be_changed():
+    data = read("a,b,c,d,e\n1,10,1.5,$2,x\n2,20,2.5,$3,y\n")
+    data.iloc[0] = data.iloc[1]
+    assert data.iloc[0].tolist() == [2, 20, 2.5, 3, "y"]
+
+
 def test_a_missing_code_in_the_first_row_is_not_a_name():
     data = read("name,wage\nAnn,refused\nBo,6\nCy,7\n", missing="refused")
     np.testing.assert_array_equal(data.wage, [np.nan, 6, 7])
@@ -329,36 +333,71 @@ def test_remarks_over_several_cells_are_not_the_names():
     assert (list(data), data.age.tolist(), codes) == (names, [*range(20, 32)], ["skipped_remarks"])
 
 
-LONG = "id,name,wage,kids\n" + "".join(f"{row},p{row % 7},{row}.25,2\n" for row in range(3000))
+LONG = "id,name,wage,kids\n" + "".join(f"{row},p{row % 7},{row}.25,2\n" for row in range(150))
 
 
 @pytest.mark.parametrize(
     "late",
     [
-        *("", "1,a,,", "007,a,1.5,2", "0x1F,a,1.5,2", "1,a,nan,2", "1,a,NA,2", "1,a,1.5,2.5"),
+        *("", "1,a,,", "007,a,1.5,2", "0x10,a,1.5,2", "1,a,nan,2", "1,a,NA,.", "1,a,1.5,2.5"),
         *(",,,", "# a remark,,,", "1,NA,1.5,2", "9007199254740993,a,1,1\n,a,1,1", "1,a,1.5"),
-        *("id,name,wage,kids", '1," a\nb",1e3,"2"', "1,a,refused,2"),
+        *("id,name,wage,kids", '1," a\nb",1e3,"2"', "1,a,refused,2", "-9,a,-9,9", "1,a,inf,x"),
+        '+1,a,"1,204.5",$2',
     ],
 )
-@pytest.mark.parametrize("early", ["", "5,b,NA,1\n"])
-def test_the_short_cut_through_a_long_file_changes_nothing(early, late, monkeypatch):
+@pytest.mark.parametrize("early", ["", "5,b,NA,-9\n"])
+def test_arrows_numbers_are_those_that_judging_each_cell_gives(early, late, monkeypatch):
     content = "A title\n\n" + LONG.replace("\n", f"\n{early}", 1) + f"{late}\n" * bool(late)
-    quick = read(content)
-    monkeypatch.setattr("labkit.files.delimited.parse_plain", lambda *_: None)
-    careful = read(content)
-    pd.testing.assert_frame_equal(quick, careful, check_exact=True)
-    assert quick.attrs == careful.attrs
+    options = {"missing": -9} if early else {}
+    quick = read(content, **options)
+    monkeypatch.setattr("labkit.files.convert.read_plain", lambda *_: {})
+    judged = read(content, **options)
+    pd.testing.assert_frame_equal(quick, judged, check_exact=True)
+    assert quick.attrs == judged.attrs
 
 
-def test_a_long_file_takes_the_short_cut_and_comes_back_to_the_last_bit(monkeypatch):
-    grids = []
-    monkeypatch.setattr(
-        delimited, "parse_plain", lambda *a: grids.append(parse_plain(*a)) or grids[0]
-    )
-    data = pd.DataFrame({"x": np.random.default_rng(0).lognormal(0, 20, 4000), "y": "a, b"})
-    content = "A title\n\n" + data.to_csv(index=False)
-    pd.testing.assert_frame_equal(read(content), data, check_exact=True)
-    assert grids[0].columns[0].numbers is not None
+@pytest.mark.parametrize("options", [{}, {"sep": ";", "decimal": ","}, {"quoting": 1}])
+@pytest.mark.parametrize("gap", ["", "NA", "-9"])
+def test_the_cells_of_plain_numbers_are_not_judged_one_by_one(options, gap, monkeypatch):
+    data = pd.DataFrame({"x": np.random.default_rng(0).lognormal(0, 20, 400), "n": range(400)})
+    data.loc[::3, "x"] = np.nan
+    monkeypatch.delattr("labkit.files.grid.Column.kinds")
+    monkeypatch.setattr("labkit.files.table._skip_remarks", lambda *_: None)
+    found = read(data.to_csv(index=False, na_rep=gap, **options), missing=-9)
+    pd.testing.assert_frame_equal(found, data, check_exact=True)
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    """A few lines at a time, so that a short file is parsed as a long one is."""
+    for name, size in {"encodings.PIECE": 30, "delimited._BLOCK": 1}.items():
+        monkeypatch.setattr(f"labkit.files.{name}", size)
+    monkeypatch.setattr("labkit.files.delimited._HEAD_LINES", 140)
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_block_may_end_inside_a_cell_and_a_column_may_begin_late(ending, encoding, small_blocks):
+    texts = [np.nan] * 200 + ['Flat 2,\n12 "High" St, \n' * 4 + "Köln", "x"] * 10
+    data = pd.DataFrame({"id": range(220), "address": texts, "wage": 1.5})
+    content = data.to_csv(index=False, lineterminator="\n").replace("\n", ending).encode(encoding)
+    pd.testing.assert_frame_equal(read(content), data)
+    pd.testing.assert_frame_equal(read(content, columns="address"), data[["address"]])
+
+
+@pytest.mark.parametrize("columns", [None, "wage"])
+@pytest.mark.parametrize(
+    ("late", "message"),
+    [
+        (b'1,"tall,1.5,2', "quotation mark in row 152 "),
+        (b"1,a,1.5,2,3", "Row 152 has 5 cells"),
+        (b"1,K\xf6ln,1.5,2", "line 152"),
+    ],
+)
+def test_a_fault_in_a_later_block_is_named_by_its_row(late, message, columns, small_blocks):
+    content = LONG.encode() + late + b"\n1,a,1.5,2" * 20
+    with pytest.raises(lk.InputError, match=message):
+        read(content, columns=columns, encoding="utf-8")
 
 
 def test_an_uncertain_code_page_says_so():

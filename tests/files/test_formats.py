@@ -33,6 +33,7 @@ DESCRIBED = {
     "por": lambda: readstat("por", DATA, column_labels=LABELS),
     "xpt 5": lambda: readstat("xport", DATA, column_labels=LABELS, file_format_version=5),
     "xpt 8": lambda: readstat("xport", DATA, column_labels=LABELS),
+    "sas7bdat": lambda: writers.sas7bdat(DATA, LABELS),
     "zipped sav": lambda: zipped(data=DESCRIBED["sav"]()),
     "parquet": lambda: read(DESCRIBED["dta"]()).to_parquet(),
 }
@@ -68,11 +69,43 @@ def test_each_format_gives_the_frame_and_takes_columns_and_missing(kind):
         read(content, missing={"wage": -9})
 
 
-@pytest.mark.parametrize("kind", ["dta", "sav", "zsav", "xlsx", "xls", "ods"])
+@pytest.mark.parametrize(
+    "kind", ["dta", "sav", "zsav", "sas7bdat", "parquet", "xlsx", "xls", "ods"]
+)
 def test_a_file_that_is_cut_short_is_refused(kind):
     content = FORMATS[kind]()
     with pytest.raises(lk.InputError, match="damaged"):
         read(content[: len(content) // 2])
+
+
+def test_damage_is_not_taken_for_a_want_of_memory():
+    content = FORMATS["xpt 5"]()
+    count = content.index(b"!!!!!!!0000000004")
+    with pytest.raises(lk.InputError, match="damaged"):
+        read(content[: count + 13] + b"0000" + content[count + 17 :])
+
+
+def test_a_damaged_column_of_a_parquet_file_does_not_end_the_process():
+    content = pd.DataFrame({"a": [1.5]}).to_parquet()
+    # The schema's a is now said to be required, which its statistics contradict.
+    damaged = content.replace(b"\x25\x02\x18\x01a", b"\x25\x00\x18\x01a")
+    assert damaged != content
+    try:
+        assert list(read(damaged)) == ["a"]  # Older versions of Arrow do not look.
+    except lk.InputError as error:
+        assert "damaged" in str(error)
+
+
+def test_pandas_agrees_that_our_sas7bdat_is_one():
+    theirs = pd.read_sas(io.BytesIO(FORMATS["sas7bdat"]()), format="sas7bdat", encoding="utf-8")
+    pd.testing.assert_frame_equal(theirs, DATA, check_dtype=False)
+
+
+@pytest.mark.parametrize("width", [3, 4, 7])
+def test_a_code_matches_as_sas_has_shortened_it(width):
+    content = writers.sas7bdat(DATA, width=width)
+    assert 999 < read(content).WAGE[2] < 999.99
+    assert read(content, missing=999.99).WAGE.isna().tolist() == [False, True, True, False]
 
 
 @pytest.mark.parametrize("write", [stata, pd.DataFrame.to_parquet])

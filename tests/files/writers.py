@@ -1,6 +1,7 @@
 """Files of each kind, as bytes."""
 
 import io
+import struct
 import tempfile
 import warnings
 import zipfile
@@ -57,6 +58,53 @@ def readstat(kind, data, **options):
     with tempfile.TemporaryDirectory() as folder:
         getattr(pyreadstat, f"write_{kind}")(data, Path(folder, "file"), **options)
         return Path(folder, "file").read_bytes()
+
+
+def sas7bdat(data, labels=None, width=8, rows=None):
+    """SAS's 32-bit layout, which no package writes: a header, a page of descriptions, one of rows.
+
+    Numbers keep their `width` highest bytes. `rows` is the number that the file claims to have.
+    """
+    words, size, count = bytearray(28), 2**16, data.shape[1]
+
+    def word(text):
+        words.extend(text.encode().ljust(64))
+        return struct.pack("<3H", 0, len(words) - 64, len(text.encode()))
+
+    def listing(signature, body):
+        return struct.pack("<iH6x", signature, len(body) + 8) + body + bytes(8)
+
+    def cell(value):
+        is_text = isinstance(value, str)
+        return value.encode().ljust(8) if is_text else struct.pack("<d", value)[8 - width :]
+
+    records = [[cell(value) for value in row] for row in data.itertuples(index=False)]
+    names, places, formats, end = b"", b"", [], 0
+    for name, first in zip(data, records[0], strict=True):
+        names += word(name) + bytes(2)
+        kind = 2 if isinstance(data[name][0], str) else 1
+        places += struct.pack("<2iH2B", end, len(first), 4, kind, 0)
+        formats.append(struct.pack("<i36x6s6x", -1026, word((labels or {}).get(name, ""))))
+        end += len(first)
+    struct.pack_into("<H", words, 0, len(words) - 8)
+    parts = [
+        struct.pack("<I16x2i8xi440x", 0xF7F7F7F7, end, rows or len(data), count),
+        struct.pack("<Ii4x", 0xF6F6F6F6, count),
+        struct.pack("<i", -3) + words,
+        listing(-1, names),
+        listing(-4, places),
+        *formats,
+    ]
+    pointers, start = b"", 24 + 12 * len(parts)
+    for part in parts:
+        pointers += struct.pack("<2i4x", start, len(part))
+        start += len(part)
+    magic = bytes(12) + bytes.fromhex("c2ea8160b31411cfbd92080009c7318c181f1011")
+    # Little-endian, in UTF-8, with a header of 1,024 bytes and two pages.
+    header = struct.pack("<32s5xB32xB125x3i8x8s", magic, 1, 20, 1024, size, 2, b"9.0401M0")
+    described = struct.pack("<16x4H", 0, len(parts), len(parts), 0) + pointers + b"".join(parts)
+    page = struct.pack("<16x4H", 256, len(data), 0, 0) + b"".join(map(b"".join, records))
+    return header.ljust(1024, b"\0") + described.ljust(size, b"\0") + page.ljust(size, b"\0")
 
 
 def xls(rows):

@@ -1,6 +1,7 @@
 """What a returned notebook says: its seed, its answers and its words. Its code is only parsed."""
 
 import ast
+import io
 import json
 import re
 import warnings
@@ -86,7 +87,7 @@ def read_saved(content: bytes) -> Saved:
     report = Report()
     try:
         # nbformat would refuse a notebook for small faults that do not matter here.
-        notebook = json.loads(as_utf8(content, None, report))
+        notebook = json.loads(b"".join(as_utf8(io.BytesIO(content), None, report)))
         cells = [_cell(cell) for cell in notebook["cells"]]
         seed = notebook.get("metadata", {}).get("labkit", {}).get("seed")
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
