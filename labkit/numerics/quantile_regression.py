@@ -176,7 +176,9 @@ def _enough_rows(
     """
     design, weights = problem.design, problem.weights
     while True:
-        start = corner_near_minimum(design[rows], residuals[rows], weights[rows], gradient)
+        start = corner_near_minimum(
+            Factored.of(design[rows]), residuals[rows], weights[rows], gradient
+        )
         strayed = (residuals < design @ start.moves[0]) != (residuals < 0)
         strayed[rows] = False
         if not strayed.any():

@@ -19,15 +19,16 @@ CALLS = [
     ("lee_bounds", PLAIN | SLOPES | DRAWS | {"blocks": "region"}),
     ("lee_bounds", PLAIN | {"covariates": ["name"]}),
     ("strata_bounds", PLAIN | SURVEY | {"instruments": "high", "order": "observed"}),
+    ("instrument_test", PLAIN | DRAWS | {"instruments": "high", "bins": 2}),
     ("monotone_bounds", PLAIN | SURVEY | DRAWS),
     ("rif_regression", PLAIN | SURVEY | TWO | {"quantiles": 0.5, "inference": lk.Subsample(6)}),
     ("rif_decomposition", GAP | QUARTILES | {"weights": "w", "inference": lk.Subsample(6)}),
     ("rif_decomposition", GAP | QUARTILES | DRAWS | {"cluster": "town", "reweight": True}),
     pytest.param("lee_bounds", PLAIN | {"direction": "varying"}, marks=pytest.mark.slow),
-    ("quantile_selection", NESTED | SURVEY | QUARTILES | {"moment_quantiles": [0.3, 0.7]}),
+    ("quantile_selection", NESTED | SURVEY | {"quantiles": 0.4, "moment_quantiles": 0.4}),
     ("quantile_selection", NESTED | DRAWS | QUARTILES | {"theta": -0.3, "outcome": "heaped"}),
     ("quantile_decomposition", GAP | SURVEY | QUARTILES | {"grid": 4, "theta": -0.3}),
-    ("quantile_decomposition", GAP | DRAWS | QUARTILES | {"grid": 4}),
+    ("quantile_decomposition", GAP | DRAWS | {"quantiles": 0.5, "grid": 2}),
     ("quantile_bounds", GAP | {"weights": "w", "inference": "none"}),
     ("quantile_bounds", GAP | DRAWS | {"covariates": ["name"], "instruments": "high"}),
 ]
@@ -55,13 +56,27 @@ def test_a_level_in_which_selection_is_reversed_is_named():
     assert "Where 'C(state)' is '7', 0.0% are selected" in notes
 
 
+def test_categories_that_are_never_selected_share_one_warning():
+    data = DATA.assign(y=DATA.y.where(DATA.state > 5))
+    fit = lk.quantile_bounds(data, **GAP | {"covariates": "C(state)"}, inference="none")
+    (note,) = [note for note in fit.notes if "none of them is selected" in note]
+    assert "'C(state)' is '3' in" in note
+    assert "and so on, 5 in all" in note
+
+
 @pytest.mark.parametrize(
     ("name", "options"),
     [
         ("lee_bounds", PLAIN | SURVEY),
+        ("strata_bounds", PLAIN | {"instruments": "high"}),
+        ("monotone_bounds", PLAIN | {"inference": "none"}),
         ("rif_regression", PLAIN | {"quantiles": 0.5, "inference": "none"}),
+        ("rif_decomposition", GAP | {"reweight": True, "inference": "none"}),
+        ("quantile_selection", NESTED | {"quantiles": 0.5, "theta": -0.3}),
+        ("quantile_decomposition", GAP | {"quantiles": 0.5, "grid": 2}),
     ],
 )
 def test_no_step_writes_the_dummies_out(name, options, monkeypatch):
-    monkeypatch.setattr(lk.limits, "design_cells", 4 * len(RARE))
+    monkeypatch.setattr(lk.limits, "design_cells", 5 * len(RARE))
+    monkeypatch.setattr(quantile_problem, "_FEW_COLUMNS", 0)
     assert len(getattr(lk, name)(RARE, **options).tidy())

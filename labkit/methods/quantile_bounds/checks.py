@@ -15,6 +15,8 @@ from labkit.numerics.distribution import effective_size, mean
 from labkit.sample.sample import Sample
 
 _FEW_ROWS = 30
+# A warning names this many further categories, and counts the rest.
+_NAMED = 3
 # A share of people, or a distance between distribution functions, that deserves a warning.
 _NOTABLE = 0.05
 
@@ -54,20 +56,23 @@ def diagnose(
 def _check_categories(sample: Sample) -> None:
     if sample.selected.all():
         return
+    pure: dict[bool, list[str]] = {True: [], False: []}
     for words, rows in sample.covariates.categories():
         selected = sample.selected[rows]
-        if rows.any() and selected.all() == selected.any():
-            state, meaning = (
-                ("all of them are", "their outcomes are taken to be fully observed")
-                if selected.all()
-                else ("none of them is", "their outcomes may lie anywhere in the support")
-            )
-            sample.report.warn(
-                "category_all_or_none_selected",
-                f"{words} in {count(len(selected))} and {state} selected (separation), so "
-                f"{meaning}.",
-                "If the category is rare, merge it with another.",
-            )
+        if len(selected) and selected.all() == selected.any():
+            pure[bool(selected[0])].append(f"{words} in {count(len(selected))}")
+    for found, state, meaning in (
+        (pure[True], "all of them are", "are taken to be fully observed"),
+        (pure[False], "none of them is", "may lie anywhere in the support"),
+    ):
+        if not found:
+            continue
+        text = f"{found[0]} and {state} selected (separation), so their outcomes {meaning}."
+        if others := found[1:]:
+            more = [f"and so on, {len(others):,} in all"] * (len(others) > _NAMED)
+            text += f" The same holds where {'; '.join([*others[:_NAMED], *more])}."
+        advice = "If such a category is rare, merge it with another."
+        sample.report.warn("category_all_or_none_selected", text, advice)
 
 
 def _check_overlap(sample: Sample, pool: Pool) -> None:

@@ -47,8 +47,7 @@ def in_span(rows: Matrix, patterns: Matrix) -> BoolArray:
 def in_range(rows: Matrix, patterns: Matrix) -> BoolArray:
     """The patterns that lie within these rows' range in every column."""
     low, high = extremes(rows)
-    if not isinstance(patterns, Factored):
-        return _between(patterns, low, high).all(axis=1)
+    patterns = Factored.of(patterns)
     coded = patterns.coded
     inside = _between(patterns.dense, low[~coded], high[~coded]).all(axis=1)
     low, high = low[coded], high[coded]

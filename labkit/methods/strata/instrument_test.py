@@ -148,7 +148,7 @@ def instrument_test(
     check_bins(bins, covariates)
     inference = Bootstrap() if inference == "auto" else inference
     fit = partial(_fit, bins=bins, inference=inference, level=level)
-    return estimate(data, roles, fit, of_means=False, counted=True)
+    return estimate(data, roles, fit, of_means=False, coded=True, counted=True)
 
 
 def _violations(

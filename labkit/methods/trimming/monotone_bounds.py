@@ -234,9 +234,10 @@ def _judge_direction(sample: Sample, score: BinaryFit | None, reversed_share: fl
     """Say where the treatment is estimated to lower selection, and whether that is chance."""
     treated, untreated = sample.arm_name(1), sample.arm_name(0)
     if reversed_share:
+        share = f"{reversed_share:.0%}" if reversed_share >= 0.01 else "under 1%"
         sample.report.note(
             "selection_lowered",
-            f"For {reversed_share:.0%} of the selected, {treated} is estimated to lower selection. "
+            f"For {share} of the selected, {treated} is estimated to lower selection. "
             "The bounds assume that it never does, so nothing was trimmed for them.",
         )
     weights, basis = sample.weights, None
