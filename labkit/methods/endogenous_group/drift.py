@@ -47,10 +47,11 @@ def judge_drift(correction: Correction, products: Products) -> dict[str, float]:
     paper_products = paper.steps() if correction.instrument_weights else products
     apart = np.abs(paper.bias_by_slope(paper_products) @ paper_products.slopes - right)
 
-    differs = (apart > _ERRORS * errors) & (apart > _TRIVIAL * np.abs(right))
+    differs = apart > _ERRORS * errors
     if abs(right[0]) > 2 * errors[0]:
         # There is something to correct, so a drift need not stand out from the noise to be real.
         differs[0] |= apart[0] > _LARGE * abs(right[0]) or explained > _STRONG
+    differs &= apart > _TRIVIAL * np.abs(right)
     own = correction.corrected_structure(products)
     other = control.corrected_structure(control_products)
     if differs.any():

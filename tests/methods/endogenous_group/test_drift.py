@@ -60,3 +60,15 @@ def test_it_is_rare_when_the_routes_agree(method):
 def test_strong_covariates_do_no_harm_when_there_is_nothing_to_correct():
     data = lk.dgp.EndogenousGroup(group_x=0.75, rho=0.0).sample(20_000)
     assert not drifts(lk.dfl_heckman(data, **ROLES))
+
+
+def test_nor_do_they_when_both_routes_give_the_same_answer():
+    agreeing = 0
+    for seed in range(8):
+        fit = lk.dfl_heckman(people(0.35, 0, seed=seed, n=4000), **ROLES)
+        terms, found = fit.tidy().set_index("term").estimate, fit.diagnostics
+        control = found["control_function_estimate"]
+        if abs(terms["corrected_structure"] - control) < 0.02 * abs(terms["structure"] - control):
+            agreeing += found["covariate_r_squared"] > 0.05
+            assert not drifts(fit)
+    assert agreeing
