@@ -81,6 +81,15 @@ def test_with_instruments_such_a_category_gets_the_usual_chance_of_treatment():
     assert fit.predictions.pi.mean() == pytest.approx(data.d.mean(), abs=0.05)
 
 
+@pytest.mark.parametrize("more", [{}, {"instruments": "z"}])
+def test_the_one_treated_person_of_a_category_is_not_given_a_chance_of_zero(more):
+    first, *others = LARGE.index[(LARGE.state == 3) & LARGE.y.notna()][:8]
+    data = LARGE.assign(small=LARGE.index.isin([first, *others]))
+    data.loc[first, "d"], data.loc[others, "d"], data.loc[others[:2], "y"] = True, False, np.nan
+    fit = lk.double_ml(data, **PLAIN | more | {"covariates": "x + small"})
+    assert 0.03 < fit.predictions.pi[first] < 0.4
+
+
 def test_the_residuals_are_drawn_along_a_coded_column():
     data = LARGE.assign(y=LARGE.y + 9 * (LARGE.state == 7), fold=LARGE.state % 4)
     label = lk.double_ml(data, **PLAIN, folds="fold").plot("residuals").get_xlabel()

@@ -290,7 +290,8 @@ def _models(
             nested.note_binary_instruments(sample)
             if options.target == "population":
                 targets.note_only_effect(sample)
-            return Nested(sample, whole.selection.fit, Reach(sample)), dict(whole.strength)
+            models = Nested(sample, whole.selection.fit, whole.treatment.fit.index, Reach(sample))
+            return models, dict(whole.strength)
     return MissingAtRandom.prepare(sample, options.learners, order, options.seed), {}
 
 

@@ -9,13 +9,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import logit
+from scipy.special import expit, logit
 
 from labkit.methods.double_ml.cross_fitting import Predictions
 from labkit.methods.double_ml.folds import Split, require_both_arms, selected_arms
 from labkit.methods.double_ml.models import Logit, Regression
 from labkit.methods.double_ml.reach import Reach
-from labkit.methods.double_ml.unseen import Unseen
+from labkit.methods.double_ml.unseen import Unseen, log_odds_or
 from labkit.numerics.arrays import BoolArray, FloatArray
 from labkit.numerics.binary import BinaryFit, fit_binary
 from labkit.numerics.distribution import mean
@@ -51,10 +51,11 @@ class NestedPredictions(Predictions):
 
 @dataclass(frozen=True)
 class Nested:
-    """Linear learners. `selection` is the logit with the instruments, fitted to all the rows."""
+    """Linear learners. The logit of `selection` and the log odds of `treatment` use all rows."""
 
     sample: Sample
     selection: BinaryFit
+    treatment: FloatArray
     reach: Reach
 
     def cross_fit(self, split: Split) -> NestedPredictions:
@@ -66,12 +67,12 @@ class Nested:
         for training, rows in split:
             first, second = split.halves(training)
             require_both_arms(sample, second)
-            selection = Logit(self.selection, reach).fit(first)
-            chance = selection.probability.copy()
-            chance[rows] = p[rows] = reach.chance(selection.index, rows)
+            selection, log_odds = Logit(self.selection, reach).fit(first)
+            chance = expit(log_odds)
+            chance[rows] = p[rows] = reach.chance(log_odds, rows)
 
             scale = _put_last(design, chance)
-            pi[rows] = reach.chance(_log_odds(design, sample, second), rows)
+            pi[rows] = reach.chance(self._treatment(design, second), rows)
             outcome = Regression(design, sample.outcome, sample.weights, reach)
             lines = np.array([outcome.coefficients(second & arm) for arm in selected_arms(sample)])
             mu_1[rows], mu_0[rows] = (reach.outcome(design @ line, rows) for line in lines)
@@ -79,6 +80,15 @@ class Nested:
             selection = replace(selection)  # This lets go of its arrays.
             folds.append(_Fold(rows=rows, selection=selection, slope_1=slope_1, slope_0=slope_0))
         return NestedPredictions(mu_1=mu_1, mu_0=mu_0, pi=pi, p=p, folds=folds)
+
+    def _treatment(self, design: Matrix, training: BoolArray) -> FloatArray:
+        """Every row's log odds of treatment, by a logit on the `training` rows."""
+        treated, unseen = self.sample.treated, Unseen.among(design, training)
+        fit = fit_binary(design, treated, self.sample.weights * training, "logit")
+        # A category that they lack is predicted around their own log odds, not around even odds.
+        typical = logit(mean(treated, fit.weights)) * np.eye(1, design.shape[1])[0]
+        fit = replace(fit, coefficients=typical + unseen.settle(fit.coefficients - typical))
+        return log_odds_or(self.treatment, fit, unseen)
 
 
 def _through(selection: BinaryFit, on_p: FloatArray) -> FloatArray:
@@ -89,14 +99,6 @@ def _through(selection: BinaryFit, on_p: FloatArray) -> FloatArray:
     bread = settled(settled(fit.bread).T)
     loadings = bread @ (fit.design.T @ (on_p * fit.density[:, None]))
     return (fit.design @ loadings) * (trained * fit.residual)[:, None]
-
-
-def _log_odds(design: Matrix, sample: Sample, training: BoolArray) -> FloatArray:
-    """Every row's log odds of treatment, by a logit on the `training` rows."""
-    fit = fit_binary(design, sample.treated, sample.weights * training, "logit")
-    # A category that they lack is predicted around their own log odds, and not around even odds.
-    typical = logit(mean(sample.treated, fit.weights)) * np.eye(1, design.shape[1])[0]
-    return design @ (typical + Unseen.among(design, training).settle(fit.coefficients - typical))
 
 
 def _put_last(basis: Matrix, column: FloatArray) -> float:

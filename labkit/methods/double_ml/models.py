@@ -9,7 +9,7 @@ import numpy as np
 from labkit.errors import EstimationError, InputError
 from labkit.methods.double_ml.learners import gives_probabilities, name_of, new_model
 from labkit.methods.double_ml.reach import Reach
-from labkit.methods.double_ml.unseen import Unseen
+from labkit.methods.double_ml.unseen import Unseen, log_odds_or
 from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
 from labkit.numerics.binary import FIT_TOLERANCE, BinaryFit
 from labkit.numerics.distribution import mean
@@ -47,22 +47,23 @@ class Regression:
 class Logit:
     """A logit. Each search begins at its fit to the `whole` sample.
 
-    A category that the training rows lack keeps the mean log odds of that fit.
+    That fit also stands in for a category that the training rows lack, or predict perfectly.
     """
 
     whole: BinaryFit
     reach: Reach
 
-    def fit(self, training: BoolArray) -> BinaryFit:
+    def fit(self, training: BoolArray) -> tuple[BinaryFit, FloatArray]:
+        """The fit to the `training` rows, and every row's log odds."""
         fit = self.whole.refit(self.whole.weights * training, tolerance=FIT_TOLERANCE)
         unseen, start = Unseen.among(fit.design, training), self.whole.coefficients
-        if not unseen.directions.size:
-            return fit
-        coefficients = start + unseen.settle(fit.coefficients - start)
-        return replace(fit, coefficients=coefficients, patterns=None, distinct=None)
+        if unseen.directions.size:
+            coefficients = start + unseen.settle(fit.coefficients - start)
+            fit = replace(fit, coefficients=coefficients, patterns=None, distinct=None)
+        return fit, log_odds_or(self.whole.index, fit, unseen)
 
     def predict(self, training: BoolArray, rows: BoolArray) -> FloatArray:
-        return self.reach.chance(self.fit(training).index, rows)
+        return self.reach.chance(self.fit(training)[1], rows)
 
 
 class Certain:

@@ -1,7 +1,8 @@
-"""What a linear learner predicts for a category that its training rows lack.
+"""What a linear learner predicts for a category that its training rows say too little about.
 
-Those rows leave the category's coefficient open. Whatever a search happened to leave there would
-depend on the search, and on which category is the base. So one rule settles it.
+If they lack it, they leave its coefficient open. Whatever a search happened to leave there would
+depend on the search, and on which category is the base, so one rule settles it. If they are all
+alike in it, a logit is certain of what the fold's own rows may contradict.
 """
 
 from dataclasses import dataclass
@@ -9,6 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from labkit.numerics.arrays import BoolArray, FloatArray
+from labkit.numerics.ascent import RUNAWAY
+from labkit.numerics.binary import BinaryFit
 from labkit.numerics.factored import Factored, Matrix
 from labkit.numerics.linear import gram, invert
 
@@ -46,6 +49,18 @@ class Unseen:
         Least is by the sum of squares, so the predictions in an unseen category average zero.
         """
         return coefficients - self.directions @ (self.lengths @ coefficients)
+
+
+def log_odds_or(fallback: FloatArray, fit: BinaryFit, unseen: Unseen) -> FloatArray:
+    """A logit's log odds, with the `fallback` in the categories that it predicts perfectly.
+
+    The one treated person of a small category would otherwise get a chance of zero, and so the
+    largest weight of all.
+    """
+    if fit.runaway is None:
+        return fit.index
+    certain = np.abs(fit.design @ unseen.settle(fit.runaway)) > RUNAWAY
+    return np.where(certain, fallback, fit.index)
 
 
 def _open_directions(products: FloatArray) -> FloatArray:
