@@ -38,7 +38,15 @@ def sandwich(influence: FloatArray | Loaded | ByRows, sample: Sample) -> FloatAr
             multipliers = multipliers / np.sqrt(sample.frequencies)[:, None]
         # These add up block by block, which spares a copy of many statistics' influence.
         return np.sum([_products(influence(rows) * multipliers[rows]) for rows in runs], axis=0)
-    parts = np.empty((len(sample), influence(slice(0, 1)).shape[1]), order="F")
+    statistics = influence(slice(0, 1)).shape[1]
+    if sample.clusters is not None and sample.crossed_clusters is None and sample.strata is None:
+        # So do the clusters' totals.
+        totals = np.zeros((sample.clusters.max() + 1, statistics))
+        for rows in runs:
+            clusters, own = np.unique(sample.clusters[rows], return_inverse=True)
+            totals[clusters] += _totals(influence(rows) * multipliers[rows], own)
+        return _products(totals)
+    parts = np.empty((len(sample), statistics), order="F")
     for rows in runs:
         parts[rows] = influence(rows) * multipliers[rows]
     return _covariance(parts, sample)

@@ -20,6 +20,8 @@ P = TypeVar("P", bound=Point)
 _FAR_START = 0.8
 # It explores on about this many rows, and uses them all only to follow up what it finds.
 _SCOUTING_ROWS = 8000
+# It takes at least this many for each parameter, or a factor's levels would have too few to fit.
+_ROWS_EACH = 50
 # If the regressors explain more of the Mills ratio than this, it takes twice as many.
 _FAINT = 0.9
 # A climb whose correlations come this close to those of a known maximum is on its way there.
@@ -82,7 +84,8 @@ class Likelihood(ABC, Generic[P]):
         """The maximum reached from `start`, and then any others that far correlations lead to."""
         found = [point] if (point := self.top(start)) else []
         origin = found[0].at if found else start
-        rows, size = _SCOUTING_ROWS * (2 if mills_r_squared > _FAINT else 1), len(self.weights)
+        rows = _SCOUTING_ROWS * (2 if mills_r_squared > _FAINT else 1)
+        rows, size = max(rows, _ROWS_EACH * len(start)), len(self.weights)
         scout = self
         if size > rows:
             scout = self.take(np.random.default_rng(0).random(size) < rows / size)
