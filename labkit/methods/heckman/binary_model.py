@@ -16,11 +16,8 @@ from labkit.inference.options import Inference, replicate_columns
 from labkit.methods.heckman import checks, coefficients, standard_errors
 from labkit.methods.heckman.binary_equations import BinaryEquations, HeckmanProbitResult
 from labkit.methods.heckman.binary_likelihood import BinaryLikelihood
-from labkit.methods.heckman.identification import (
-    KEEP_IN_OUTCOME,
-    fit_selection,
-    judge_identification,
-)
+from labkit.methods.heckman.fitting import KEEP_IN_OUTCOME, fit_selection
+from labkit.methods.heckman.identification import judge_identification
 from labkit.methods.heckman.specification import choose_maximum
 from labkit.methods.heckman.standard_errors import ErrorOptions
 from labkit.methods.heckman.two_step import TwoStep

@@ -13,12 +13,8 @@ from labkit.errors import InputError
 from labkit.inference.options import Inference, replicate_columns
 from labkit.methods.heckman import checks, coefficients, specification, stacked
 from labkit.methods.heckman.equations import Equations
-from labkit.methods.heckman.identification import (
-    KEEP_IN_OUTCOME,
-    fit_selection,
-    fit_two_step,
-    judge_identification,
-)
+from labkit.methods.heckman.fitting import KEEP_IN_OUTCOME, fit_selection, fit_two_step
+from labkit.methods.heckman.identification import judge_identification
 from labkit.methods.heckman.likelihood import LinearLikelihood, log_likelihood_without_correlation
 from labkit.methods.heckman.maxima import Maximum
 from labkit.methods.heckman.result import HeckmanResult

@@ -10,12 +10,8 @@ from scipy.linalg import block_diag
 from labkit.errors import EstimationError, InputError
 from labkit.methods.heckman import coefficients, figures, series
 from labkit.methods.heckman.equations import Equations
-from labkit.methods.heckman.identification import (
-    excluded,
-    fit_selection,
-    fit_two_step,
-    judge_identification,
-)
+from labkit.methods.heckman.fitting import fit_selection, fit_two_step
+from labkit.methods.heckman.identification import excluded, judge_identification
 from labkit.methods.heckman.result import HeckmanResult
 from labkit.methods.heckman.series import Polynomials, Series
 from labkit.methods.heckman.standard_errors import ErrorOptions, wald_p_value

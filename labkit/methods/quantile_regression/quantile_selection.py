@@ -12,7 +12,8 @@ from labkit.errors import InputError
 from labkit.inference.options import Inference, replicate_columns
 from labkit.inference.uncertainty import quantify
 from labkit.methods.heckman.coefficients import informed
-from labkit.methods.heckman.identification import KEEP_IN_OUTCOME, excluded, fit_selection
+from labkit.methods.heckman.fitting import KEEP_IN_OUTCOME, fit_selection
+from labkit.methods.heckman.identification import excluded
 from labkit.methods.quantile_regression import checks, figures, rounding
 from labkit.methods.quantile_regression.copulas import Family
 from labkit.methods.quantile_regression.fitting import (
