@@ -50,6 +50,9 @@ def compare(
     Given results, it sets them side by side in the order given. To learn which method recovers a
     known effect on data like yours, see `lk.dgp.from_data`.
 
+    Nearly all of a ladder's time goes to the monotone bounds or the quantile bounds, which resample
+    quantile regressions. For a quick look, pass ``inference="none"`` or name the other `methods`.
+
     Parameters
     ----------
     data, *results

@@ -28,7 +28,7 @@ def repeated_or_counted(
 ) -> tuple[IntArray, IntArray | None]:
     """The positions, each so many `times`; or else once each, with those numbers beside them."""
     people = int(times.sum())
-    advice = "This call needs a row for each person. Most estimators do not: see docs/surveys.md."
+    advice = "This call needs a row for each person. The page Survey designs says which do not."
     if counted and people > min(_FEW, limits.people):
         learnt = learnt_from_the_rows(blocks)
         if not learnt:
