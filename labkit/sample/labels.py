@@ -63,5 +63,5 @@ def relabel(text: str, labels: Mapping[str, str]) -> str:
     openings = (":", ", ", ", by ", "^By ", "weighted by ", "for each ")
     start = "|".join(["^", *(f"(?<={words})" for words in openings)])
     as_term = rf"(?:{start})(?:C\(({names})\)|({names}))(?=\.?$|[:\[]|, | \()"
-    before_value = rf"(?<![\w.])({names})(?= = )"
+    before_value = rf"(?<![\w.])({names})(?= = | raises | lowers )"
     return re.sub(f"{as_term}|{before_value}", lambda m: labels[m[1] or m[2] or m[3]], text)

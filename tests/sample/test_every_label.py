@@ -82,6 +82,7 @@ def test_a_message_quotes_the_name_that_a_user_must_type():
         ("C(age)[T.3]:mean", "Age[T.3]:Average"),
         ("I(age ** 2)", "I(age ** 2)"),
         ("at the mean", "at the mean"),
+        ("bin 1: age lowers the outcome", "bin 1: Age lowers the outcome"),
         ("wage, age = 1 against age = 0", "wage, Age = 1 against Age = 0"),
     ],
 )
