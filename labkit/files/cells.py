@@ -41,8 +41,10 @@ _NO_NUMBER = {
     *(f".{letter}" for letter in ascii_lowercase),
     *("none", "n.a.", "..", "#nv", "#n/d", "#n/b"),
 }
-# Whatever begins with a letter is a word, unless it may be "NA", "none" or "inf".
-_BEGINS_WORD = np.array([chr(byte) in set(ascii_letters) - set("nNiI") for byte in range(256)])
+# By its first byte, the length past which a cell is surely a word, and not "none" or "Infinity".
+_SURELY_A_WORD = np.full(256, 2**31 - 1, np.int32)
+_SURELY_A_WORD[list(ascii_letters.encode())] = 0
+_SURELY_A_WORD[list(b"nNiI")] = 4, 4, 8, 8
 _GAPS = " '’\xa0\u2009\u202f"
 _KEYBOARD = str.maketrans("０１２３４５６７８９．，＋－−", "0123456789.,+--")
 _CURRENCY = re.compile(f"[ \xa0]?[{CURRENCIES}][ \xa0]?")
@@ -62,7 +64,7 @@ _NUMBER = {".": _number(".", ","), ",": _number(",", ".")}
 
 def kinds_of(cells: pa.StringArray) -> np.ndarray:
     lengths, first = lengths_of(cells), first_bytes(cells)
-    kinds = _BEGINS_WORD.take(first) * np.uint16(WORD)
+    kinds = (lengths > _SURELY_A_WORD.take(first)) * np.uint16(WORD)
     kinds[lengths == 0] = EMPTY
     kinds[(lengths == 1) & is_digit(first)] = NUMBER
     if (rest := kinds == 0).any():

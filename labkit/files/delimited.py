@@ -62,8 +62,7 @@ def _blocks(text: Iterator[bytes], height: int, options: Options, report: Report
             raw += more  # The block ended inside a quoted cell.
             continue
         _check_quotes(cells, mark, width, row, report)
-        # With columns=, only a block has every column.
-        yield (grid := _parse(block, mark, width, 1 if options.columns else height))
+        yield (grid := _parse(block, mark, width, height, options))
         raw, row = _take(text, size), row + len(grid.spans)
 
 
@@ -80,14 +79,12 @@ def _take(text: Iterator[bytes], size: int) -> bytes:
 
 
 def _joined(blocks: list[Grid]) -> Grid:
-    blanks = [pa.repeat("", len(block.spans)) for block in blocks]
-    columns = {
-        place: pa.chunked_array(
-            b.columns[place].chunk(0) if place in b.columns else blank
-            for b, blank in zip(blocks, blanks, strict=True)
-        )
-        for place in sorted({place for block in blocks for place in block.columns})
-    }
+    def part(block: Grid, place: int) -> pa.Array:
+        is_empty = place not in block.columns
+        return pa.repeat("", len(block.spans)) if is_empty else block.columns[place].chunk(0)
+
+    places = sorted({place for block in blocks for place in block.columns})
+    columns = {place: pa.chunked_array(part(block, place) for block in blocks) for place in places}
     spans = np.concatenate([block.spans for block in blocks])
     lengths = np.concatenate([block.lengths for block in blocks])
     return Grid(columns, spans, blocks[0].separator, lengths)
@@ -183,19 +180,22 @@ def _check_quotes(
         )
 
 
-def _parse(block: bytes, separator: bytes, width: int, height: int) -> Grid:
+def _parse(block: bytes, separator: bytes, width: int, height: int, options: Options) -> Grid:
     """Arrow needs rows of one length, so if they are not, the short ones are filled out."""
+    # With columns=, only a block at a time has every column.
+    kept = 1 if options.columns else height
     try:
-        grid = _parse_even(block, separator, width, height)
+        grid = _parse_even(block, separator, width, kept)
         lengths = np.full(len(grid.spans), width)
     except pa.ArrowInvalid:
         lengths = _lengths(block, separator)
         width = int(lengths.max())
-        enforce_bytes(len(lengths) * width, "With its rows filled out, the file has at least")
+        enforce_cells(len(lengths), width)
+        enforce_bytes(height * width, "With its rows filled out, the file has")
         rows = re.findall(rb'((?:[^"\n]+|%b|")*)\n' % _quoted(separator), block)
         gaps = (width - lengths).tolist()
         even = b"".join(row + separator * gap + b"\n" for row, gap in zip(rows, gaps, strict=True))
-        grid = _parse_even(even, separator, width, height)
+        grid = _parse_even(even, separator, width, kept)
     return replace(grid, separator=separator.decode(), lengths=lengths)
 
 

@@ -30,12 +30,19 @@ _CODE_PAGES = [
 
 def as_utf8(file: IO[bytes], encoding: str | None, report: Report) -> Iterator[bytes]:
     """The file's text, in pieces of whole lines that each end in a line feed."""
-    encoding = encoding or _declared(next(pieces_of(file), b"")) or _undeclared(file, report)
+    declared = _declared(file)
+    if encoding and (name := codecs.lookup(encoding).name) in ("utf-16", "utf-32"):
+        encoding = name if declared == name else f"{name}-le"  # Without a mark, as on Windows.
+    encoding = encoding or declared or _undeclared(file, report)
+    if encoding is None:
+        yield from map(_plain_lines, pieces_of(file, PIECE))
+        return
     file.seek(0)
     with io.TextIOWrapper(file, encoding, newline="\n") as text:
         try:
             while lines := text.read(PIECE) + text.readline():
-                yield _plain_lines(lines)
+                # A byte-order mark recurs where files were joined.
+                yield _plain_lines(lines.replace("\ufeff", "").encode())
         except UnicodeDecodeError as error:
             place = file.tell() - len(error.object) + error.start
             file.seek(0)
@@ -46,25 +53,26 @@ def as_utf8(file: IO[bytes], encoding: str | None, report: Report) -> Iterator[b
             ) from None
 
 
-def pieces_of(file: IO[bytes], size: int = PIECE) -> Iterator[bytes]:
-    """The file from its start. A piece ends with a line, unless that is absurdly long."""
+def pieces_of(file: IO[bytes], size: int) -> Iterator[bytes]:
+    """The file from its start, in pieces of whole lines."""
     file.seek(0)
     while piece := file.read(size):
-        yield piece + file.readline(1 << 20)
+        yield piece + file.readline()
 
 
 def count_lines(file: IO[bytes]) -> int:
-    pieces = (np.frombuffer(piece, np.uint8) for piece in pieces_of(file))
+    file.seek(0)
+    pieces = (np.frombuffer(piece, np.uint8) for piece in iter(lambda: file.read(4 * PIECE), b""))
     return sum(int(np.count_nonzero(piece == ord("\n"))) for piece in pieces)
 
 
-def _plain_lines(text: str) -> bytes:
-    # A byte-order mark recurs where files were joined, and old programs end with Ctrl-Z.
-    piece = text.replace("\ufeff", "").encode().rstrip(b"\x1a\x00")
-    if b"\x00" in piece:
+def _plain_lines(piece: bytes) -> bytes:
+    piece = piece.rstrip(b"\x1a\x00")  # Old programs end with Ctrl-Z.
+    if (zero := piece.find(b"\x00")) >= 0:
+        before = piece[:zero].rpartition(b"\n")[2][-30:].decode(errors="replace")
         raise InputError(
-            "This is no kind of file that read_data knows: it holds binary data. If it is text, "
-            "pass its encoding=."
+            f"The file holds binary data (a zero byte after {before!r}), and is of no kind that "
+            "read_data knows. If it is text, remove that byte or pass its encoding=."
         )
     if b"\r" in piece:
         # Windows puts one before each line feed. Only other habits need the slow search.
@@ -74,21 +82,25 @@ def _plain_lines(text: str) -> bytes:
     return piece + b"\n" if piece and not piece.endswith(b"\n") else piece
 
 
-def _declared(content: bytes) -> str | None:
+def _declared(file: IO[bytes]) -> str | None:
+    file.seek(0)
+    content = file.read(4000)
     for mark, encoding in _MARKS.items():
         if content.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows in the zero byte beside each digit and separator.
-    even, odd = (content[start:4000:2].count(0) for start in (0, 1))
-    if max(even, odd) > max(0.15 * min(len(content), 4000), 10 * min(even, odd)):
+    even, odd = (content[start::2].count(0) for start in (0, 1))
+    if max(even, odd) > max(0.15 * len(content), 10 * min(even, odd)):
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
 
 
-def _undeclared(file: IO[bytes], report: Report) -> str:
-    """UTF-8, or a code page. That has to be guessed, so it comes with a warning."""
-    foreign = (piece for piece in pieces_of(file) if not piece.isascii())
-    lenient = (first := b"".join(islice(foreign, 16))).decode("utf-8", "replace")
+def _undeclared(file: IO[bytes], report: Report) -> str | None:
+    """None for ASCII; else UTF-8, or a code page, which is a guess and so comes with a warning."""
+    foreign = (piece for piece in pieces_of(file, PIECE) if not piece.isascii())
+    if not (first := b"".join(islice(foreign, 16))):
+        return None
+    lenient = first.decode("utf-8", "replace")
     # Mostly valid accents mean UTF-8 with a stray byte, which a code page would garble.
     wrong = lenient.count("\ufffd") - first.count("\ufffd".encode())
     if not wrong or len(re.findall(r"[^\x00-\x7f\ufffd]", lenient)) > 2 * wrong:

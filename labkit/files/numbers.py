@@ -60,20 +60,22 @@ def _numbers(cells: pa.StringArray, mark: str, codes: Sequence[str]) -> np.ndarr
     """Raises ValueError unless each cell is a plain number or has no value."""
     text, edges = bytes_of(cells)
     lengths = np.diff(edges)
-    is_single = edges[-1] - edges[0] == len(cells) and lengths.all()
-    last = text[edges[0] : edges[-1]] if is_single else text.take(edges[1:] - 1, mode="clip")
     given = (lengths > 0) & ~holds(cells, codes)
+    # Most of a survey's answers have one digit or two, which need no parser.
+    own = text[edges[0] : edges[-1]]
+    if not mark and len(own) == len(cells) and given.all() and is_digit(own).all():
+        return own - ord("0")
+    last = text.take(edges[1:] - 1, mode="clip")
     plain = given & is_digit(last)
     if (given & ~plain).any():
         others = cells.filter(pa.array(given & ~plain)).unique()
         if (kind.kinds_of(others) != kind.ABSENT).any():
             raise ValueError("A word is among the numbers.")
     if not mark:
-        first = last if is_single else first_bytes(cells)
+        first = first_bytes(cells)
         if lengths.max() > 15 or ((first == ord("0")) & (lengths > 1)).any():
             raise ValueError("Arrow would lose the zeros of 007, or an identifier's last digits.")
         if lengths.max() <= 2 and (is_digit(first) | ~plain).all():
-            # Most of a survey's answers have a digit or two, which need no parser.
             small = 10 * (first - ord("0")) * (lengths == 2) + (last - ord("0"))
             return small if plain.all() else np.where(plain, small, np.nan)
     swapped = text.tobytes().translate(_SWAP_MARKS) if mark == "," else None

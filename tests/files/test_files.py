@@ -183,6 +183,7 @@ def test_what_could_change_a_conclusion_is_a_warning_and_a_note(content, message
         (saved(WIVES.to_pickle), {}, "pickle"),
         (b"<!DOCTYPE html><p>Sign in", {}, "web page"),
         (bytes(range(256)), {}, "binary"),
+        ("id,town\n1,Le\0eds\n", {}, "zero byte after '1,Le'"),
         (zipped(a=CSV, b=CSV), {}, "holds 'a' and 'b'"),
         *((ORDINARY[way]()[:900], {}, "damaged") for way in ("excel", "stata", "parquet", "gzip")),
         ("".join(f"P2022{row:05d}0417\n" for row in range(50)), {}, "fixed-width"),
@@ -398,6 +399,11 @@ def test_a_fault_in_a_later_block_is_named_by_its_row(late, message, columns, sm
     content = LONG.encode() + late + b"\n1,a,1.5,2" * 20
     with pytest.raises(lk.InputError, match=message):
         read(content, columns=columns, encoding="utf-8")
+
+
+@pytest.mark.parametrize("saved_as", ["utf-16", "utf-16-le"])
+def test_utf_16_may_be_named_with_or_without_its_mark(saved_as):
+    pd.testing.assert_frame_equal(read(CSV.encode(saved_as), encoding="UTF16"), WIVES)
 
 
 def test_an_uncertain_code_page_says_so():

@@ -127,6 +127,7 @@ def bombs():
         "declared.zip": patched(archive, archive.index(b"PK\x01\x02") + 24, "<I", 4 * 10**9),
         "columns.csv": b"a," * 10**6 + b"\n",
         "ragged.csv": b"a,b\n" * 100_000 + b"1," * 9000 + b"\n",
+        "widening.csv": b"a,b\n" + b"1," * 90 + b"\n" + b"1,2\n" * 5 * 10**6,
         "declared.dta": patched(dta, dta.index(b"<N>") + 3, "<Q", 10**11),
         "declared.sav": patched(sav, 80, "<i", 10**9),
         "repeated.parquet": writers.saved(
