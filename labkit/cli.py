@@ -117,7 +117,9 @@ def _mark(options: argparse.Namespace) -> None:
         if row.notes:
             _tell(f"{row.student}: {' '.join(row.notes)}")
     marked = sum(row.saved is not None for row in marks.rows)
-    _tell(f"Marked {marked} of {count(len(marks.rows), 'student')}.")
+    _tell(f"Marked {marked} of {count(marks.returns, 'student')}.")
+    if absent := len(marks.rows) - marks.returns:
+        _tell(f"No notebook was found for {count(absent, 'seed')} of the key.")
     _tell(f"The marks are in {options.out}, and the written answers in {page_beside(options.out)}.")
 
 

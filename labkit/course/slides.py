@@ -2,6 +2,7 @@
 
 import base64
 import io
+from typing import Any
 
 from IPython import get_ipython
 from IPython.display import display
@@ -34,11 +35,20 @@ def _pdf(figure: Figure) -> str:
 
 
 def _display_tour(panel: Panel) -> None:
-    """The opening picture as step 0, and then the picture that answers each step's question."""
-    for number, settings in enumerate([{}, *(step.settings for step in panel.tour)]):
+    """The opening picture as step 0, and for each step the pictures that ask and answer it."""
+    pictures: list[tuple[str, dict[str, Any], str]] = [("0", {}, "The opening picture.")]
+    panel.show({})
+    opening = vars(panel._settings())
+    for number, step in enumerate(panel.tour, start=1):
+        if opening | step.start != opening:
+            pictures.append(
+                (f"{number}_question", step.start, f"Show this as you ask step {number}.")
+            )
+        pictures.append((str(number), step.settings, f"The answer to step {number}: {step.title}"))
+    for name, settings, words in pictures:
         panel.show(settings)
         if panel.figure.axes:
             with theme(), rc_context(SMALL):
-                data = {PDF: _pdf(panel.figure), "text/plain": panel.figure.alt}
-            display(data, metadata={"name": f"{panel._tour}_step_{number}"}, raw=True)
+                data = {PDF: _pdf(panel.figure), "text/plain": words}
+            display(data, metadata={"name": f"{panel._tour}_step_{name}"}, raw=True)
     panel.show({})

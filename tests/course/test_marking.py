@@ -201,10 +201,15 @@ def test_a_class_of_thirty_is_marked_with_the_key_and_without(work, box, issued,
     assert "Only workers are seen." in page
     assert escape(problem_of("04").judgement.answer) in page
     assert "&lt;script&gt;" in page and "<script>" not in page
+    assert "<code>y</code>" in page and "`" not in page
+    counts = [[row[0] for row in expected.values()].count(points) for points in "10"]
+    assert f"00.P</a><td>{counts[0]}<td>{counts[1]}<td>2<td>2\n" in page
 
     keyed = marked(box, "--key", issued / "key/answers.csv", out="keyed.csv")
     assert {student: keyed[student] for student in rows} == rows
     assert keyed.keys() - rows.keys() == {f"seed-{seed}" for seed in (13, 14, 15, 16, 19, 30)}
+    assert "Marked 25 of 30 students.\nNo notebook was found for 6 seeds" in capsys.readouterr().out
+    assert "'lou'" in keyed["seed-13"]["notes"]
 
 
 @pytest.mark.parametrize(
@@ -234,6 +239,12 @@ def test_of_several_checks_the_last_is_marked(last_is_right, points, work, box):
     assert marked(box)["ann"]["00.P"] == points
 
 
+def test_a_note_on_several_questions_is_said_once(work, box):
+    work(1).code("00.P", "answer = f()").code("04.P", "answer = g()").save(box / "ann.ipynb")
+    note = "Each of 00.P, 04.P has code but no saved verdict on it, so run it."
+    assert marked(box)["ann"]["notes"] == note
+
+
 def test_words_are_gathered_wherever_they_stand_under_the_problem(work, box):
     one = work(1).writes("00.P", "First.")
     one.add(one.space("00.P"), new_markdown_cell("Second."))
@@ -261,6 +272,8 @@ def test_a_set_from_release_7472eec_is_marked_as_far_as_its_cells_allow(box):
     scores = {student: row["00.P"] for student, row in rows.items()}
     assert scores == {"computed": "1", "wrong": "0", "typed": "1", "forged": "0", "upgraded": "1"}
     assert [student for student, row in rows.items() if "on trust" in row["notes"]] == ["computed"]
+    page = Path("marks_written.html").read_text(encoding="utf-8")
+    assert "asked for no written answer" in page and "A good answer" not in page
 
 
 def test_the_key_file_rules_when_the_seed_would_now_draw_other_data(work, box):

@@ -34,10 +34,15 @@ class Row:
 
 @dataclass(frozen=True)
 class Marks:
-    """The labels of the questions, and the students."""
+    """The labels of the questions, and the students.
+
+    The first `returns` rows are for what was handed in. Each later one is for a seed that no
+    notebook has, whose owner may be a student with a damaged file.
+    """
 
     labels: list[str]
     rows: list[Row]
+    returns: int
 
 
 def mark(folder: Path, key_file: Path | None = None) -> Marks:
@@ -68,10 +73,13 @@ def mark(folder: Path, key_file: Path | None = None) -> Marks:
         if seeds and row.saved and row.seed not in seeds:
             row.notes.append(f"Seed {row.seed} was not handed out.")
     students = {row.student for row in rows}
-    for seed in sorted(seeds - {row.seed for row in rows}):
-        if (name := f"seed-{seed}") not in students:
-            rows.append(Row(name, seed, notes=["Missing: no notebook has this seed."]))
-    return Marks(labels, rows)
+    unread = [row.student for row in rows if row.seed is None]
+    owners = f" It may belong to {listing(unread, 'or')}." if unread else ""
+    absent = [
+        Row(f"seed-{seed}", seed, notes=[f"Missing: no notebook has this seed.{owners}"])
+        for seed in sorted(seeds - {row.seed for row in rows})
+    ]
+    return Marks(labels, rows + [row for row in absent if row.student not in students], len(rows))
 
 
 def _open(handed_in: Return) -> Row:
@@ -120,7 +128,10 @@ def _score(row: Row, labels: list[str], required: set[str], issued: Keys) -> Non
             row.scores[label] = score(row.saved, label, key)
         else:
             row.scores[label] = Score(None, note=f"has no key for seed {row.seed}")
-    row.notes += [f"{label} {one.note}." for label, one in row.scores.items() if one.note]
+    for note in dict.fromkeys(one.note for one in row.scores.values() if one.note):
+        alike = [label for label, one in row.scores.items() if one.note == note]
+        subject = alike[0] if len(alike) == 1 else f"Each of {', '.join(alike)}"
+        row.notes.append(f"{subject} {note}.")
     if extra := sorted(row.saved.attempts.keys() - required):
         row.notes.append(f"The notebook has {listing(extra)}, unlike the class's problem set.")
 

@@ -62,6 +62,7 @@ class Saved:
     written: dict[str, str] = field(default_factory=dict)
     # Sets from before the checks repeated the answer have no metadata of ours.
     expects_receipts: bool = False
+    asks_for_words: bool = False
     encoding_guessed: bool = False
 
     @property
@@ -94,6 +95,7 @@ def read_saved(content: bytes) -> Saved:
         raise InputError("it is cut short, or is not a notebook") from error
 
     saved = Saved(expects_receipts=seed is not None, encoding_guessed=bool(report.findings))
+    saved.asks_for_words = any(cell.answers or JUDGEMENT in cell.source for cell in cells)
     for cell in cells:
         if cell.is_code:
             for label in dict.fromkeys(map(_label, _CALL.findall(cell.source))):
