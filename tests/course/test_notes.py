@@ -40,8 +40,8 @@ def test_each_kind_of_figure_becomes_a_vector_pdf(write_lesson, tmp_path):
     write_notes(tmp_path / "out", [lesson], print)
     files = sorted((tmp_path / "out/lesson_99").glob("*.pdf"))
     steps = [f"trimming_step_{number}" for number in range(len(read_tour("trimming")) + 1)]
-    # The first two questions are asked of the opening picture.
-    steps += [f"trimming_step_{number}_question" for number in (3, 4, 5)]
+    # The other questions are asked of the opening picture.
+    steps += [f"trimming_step_{number}_question" for number in (3, 4)]
     assert {path.stem for path in files} == {"figure_01", "figure_02", *steps}
     for path in files:
         assert path.read_bytes().startswith(b"%PDF")
