@@ -13,6 +13,8 @@ from labkit._files import NOTEBOOKS
 from labkit.errors import EstimationError, InputError, listing
 
 GLOSSARY = "glossary.md"
+# The list ends at the first paragraph that is not an item.
+_READING = re.compile(r"^## Reading\s+(- .*?)(?:\n\n(?!- )|\Z)", re.MULTILINE | re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,19 @@ class Lesson:
         """How long the lesson says that it takes."""
         stated = re.search(r"(\d+)\s+minutes", self._opening())
         return int(stated[1]) if stated else None
+
+    @property
+    def question(self) -> str:
+        """What the lesson sets out to answer, which is its opening's first sentence in bold."""
+        asked = re.search(r"\*\*(\w[^*]*[?.])\*\*", self._opening())
+        return " ".join(asked[1].split()) if asked else ""
+
+    @property
+    def reading(self) -> str:
+        """The list under its heading "Reading", as Markdown."""
+        cells = (cell.source for cell in self.read().cells if cell.cell_type == "markdown")
+        found = _READING.search("\n\n".join(cells))
+        return found[1] if found else ""
 
     def read(self) -> Any:
         try:

@@ -47,7 +47,7 @@ def _display_tour(panel: Panel) -> None:
         pictures.append((str(number), step.settings, f"The answer to step {number}: {step.title}"))
     for name, settings, words in pictures:
         panel.show(settings)
-        if panel.figure.axes:
+        if panel.figure.axes and not panel._page():
             with theme(), rc_context(SMALL):
                 data = {PDF: _pdf(panel.figure), "text/plain": words}
             display(data, metadata={"name": f"{panel._tour}_step_{name}"}, raw=True)

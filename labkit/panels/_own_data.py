@@ -286,6 +286,9 @@ class _OwnData(Panel):
         lacking = f" The table says why {failed} gave no answer." if failed else ""
         return f"The methods run from the weakest assumptions down to the strongest.{lacking}"
 
+    def _page(self) -> str:
+        return self._pages.preview.value if self.controls["step"].value == "file" else ""
+
     def _caption(self) -> str:
         if self.result is None:
             return super()._caption()

@@ -34,10 +34,10 @@ class Pages:
     def __init__(
         self, controls: Mapping[str, widgets.Widget], roles: list[str], image: widgets.Image
     ) -> None:
-        self.hint, self._preview, self._table, self._code = (widgets.HTML() for _ in range(4))
+        self.hint, self.preview, self._table, self._code = (widgets.HTML() for _ in range(4))
         formats = widgets.HTML(f'<div class="labkit-hint">{_FORMATS}</div>')
         contents = {
-            "file": [grid([controls["data"], controls["upload"]]), formats, self._preview],
+            "file": [grid([controls["data"], controls["upload"]]), formats, self.preview],
             "roles": [grid([controls[name] for name in roles])],
             "table": [self._table],
             "code": [self._code],
@@ -52,7 +52,7 @@ class Pages:
         self.hint.value = f'<div style="margin-top:8px">{STEPS[step][1]}</div>'
 
     def fill(self, data: pd.DataFrame, table: str, code: str) -> None:
-        self._preview.value = _preview(data)
+        self.preview.value = _preview(data)
         # What scrolls can take the focus, so that the arrow keys reach all of it.
         self._table.value = f'<div tabindex="0">{table}</div>'
         self._code.value = f'<pre tabindex="0" class="mathjax_ignore">{as_html(code)}</pre>'

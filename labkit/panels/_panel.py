@@ -196,6 +196,10 @@ class Panel(ABC):
         alt = f'data-alt="{html.escape(self.figure.alt)}"'  # names.js gives it to the picture.
         self._text.value = f'<div role="status" class="mathjax_ignore" {alt}>{lines}</div>'
 
+    def _page(self) -> str:
+        """The HTML that is on screen in the picture's place, if any is."""
+        return ""
+
     def _caption(self) -> str:
         """The HTML that stands under the picture where the widgets cannot run."""
         return self._text.value

@@ -53,7 +53,11 @@ def _display(panel: Panel) -> None:
 
 def _photograph(panel: Panel) -> dict[str, Any]:
     data, metadata = panel._repr_mimebundle_()
-    return {"png": data["image/png"], "caption": metadata["caption"], **metadata["image/png"]}
+    taken = {"png": data["image/png"], "caption": metadata["caption"], **metadata["image/png"]}
+    # The picture that waits behind such a page would answer a question that is still to come.
+    if page := panel._page():
+        taken |= {"page": page, "caption": panel._text.value}
+    return taken
 
 
 def _change(control: widgets.Widget, value: Any) -> str:

@@ -25,6 +25,8 @@ SHIPPED: dict[str, dict[str, Any]] = {
     "nsw": {"outcome": "log_earnings", "treatment": "train", "selected": "worked"},
     "wives": {**_WAGES, "treatment": "college", "instruments": ("young_child", "other_income")},
     "couples": {**_WAGES, "treatment": "male", "cluster": "couple"},
+    "gss": {"outcome": "log_earnings", "treatment": "male", "selected": "worked"},
+    "star": {"outcome": "score_3", "treatment": "small", "cluster": "school"},
     "mroz": {
         "outcome": "lwage",
         "treatment": "city",

@@ -73,7 +73,8 @@ def _paragraph(alike: Sequence[Finding]) -> str:
 
 
 def _code(finding: Finding) -> str:
-    return f'<span style="font-family:monospace;font-size:90%">{as_html(finding.code)}</span>'
+    style = "font-family:monospace;font-size:90%"
+    return f'<span class="labkit-code" style="{style}">{as_html(finding.code)}</span>'
 
 
 def _advice(alike: Sequence[Finding]) -> list[str]:

@@ -106,7 +106,7 @@ def test_every_page_of_the_manual_is_in_the_sidebar_and_every_name_has_a_page(si
     listed = {link["href"] for link in read(site / "index.html").select(".sidebar-tree a")}
     manual = [*ROOT.glob("docs/**/*.md"), *ROOT.glob("data/*.md")]
     assert listed >= {path.relative_to(ROOT).with_suffix(".html").as_posix() for path in manual}
-    assert listed >= {PAGE, "glossary.html"}
+    assert listed >= {PAGE, "glossary.html", "reading.html"}
     index = {link["href"] for link in read(site / "docs/reference.html").select("article a")}
     for name in public_names() | returned_classes():
         assert f"../api/{name}.html" in index
@@ -116,6 +116,8 @@ def test_every_page_of_the_manual_is_in_the_sidebar_and_every_name_has_a_page(si
     bounds = read(site / "api/lk.lee_bounds.html").article
     assert bounds.pre.text.startswith("q = P(S = 1 | D = 0)")
     assert bounds.select("a[href='LeeResult.html']")
+    assert bounds.select("a[href='../docs/methods/bounds.html']")
+    assert read(site / "api/lk.naive.html").article.select(f"a[href='../{PAGE}']")
 
 
 @pytest.mark.slow
@@ -126,8 +128,11 @@ def test_a_lesson_has_its_mathematics_captions_solutions_and_buttons(site):
     assert [one.summary.text for one in page.select("details.solution")] == [
         f"Solution to exercise {label}" for label in exercises_of("00")
     ]
-    download, binder, colab = (link["href"] for link in page.select(".buttons a"))
+    download, binder, colab, notes = (link["href"] for link in page.select(".buttons a"))
     assert (site / download).read_bytes() == FIRST.path.read_bytes()
+    assert notes == "docs/teaching/lesson_00.html"
+    assert page.select("a[href^='docs/findings.html#'] > .labkit-code")
+    assert "Replace None" not in page.text
     assert binder.startswith("https://mybinder.org/v2/gh/owner/course/HEAD?")
     assert colab.endswith(f"/github/owner/course/blob/HEAD/notebooks/{FIRST.path.name}")
 
@@ -202,8 +207,30 @@ def test_a_reader_searches_follows_a_glossary_link_and_takes_a_tour_offline(site
 
 
 @pytest.mark.slow
+def test_a_search_leads_first_to_the_entry_that_has_those_words(site):
+    firsts = {
+        "Lee bounds": "glossary.html#lee-bounds",
+        "inverse Mills": "glossary.html#inverse-mills-ratio",
+        "weak_instruments": "docs/findings.html#weak-instruments",
+        "nested_ipw": "api/lk.nested_ipw.html#labkit.nested_ipw",
+    }
+
+    def visit(page):
+        page.goto((site / "search.html").as_uri())
+        for words, first in firsts.items():
+            page.get_by_label("Words to find").fill(words)
+            with page.expect_navigation():
+                page.keyboard.press("Enter")
+            expect(page.locator("ul.search a").first).to_have_attribute("href", first, timeout=WAIT)
+
+    assert in_browser(visit, viewport=PHONE) == []
+
+
+@pytest.mark.slow
 def test_a_phone_without_scripts_shows_every_step_and_unfolds_a_solution(site):
     def visit(page):
+        page.goto((site / "docs/which_method.html").as_uri())
+        assert page.locator("table.sentences").first.bounding_box()["width"] < PHONE["width"]
         for name in ["index.html", "api/lk.heckman.html", "glossary.html", PAGE]:
             page.goto((site / name).as_uri())
             assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"], name
@@ -297,6 +324,21 @@ def test_a_tour_is_photographed_as_text_and_leaves_the_panel_as_it_was(write_les
     assert [change.b.text for change in page.select(".tour-changes li")] == ["on"]
 
 
+def test_a_tour_that_opens_on_a_files_rows_does_not_show_the_answer_behind_them():
+    panel = lk.panels.own_data()
+    panel.tour = panel.tour[:1]
+    (step,) = photographs(panel)
+    assert "<th>train</th>" in step["before"]["page"] and "page" not in step["after"]
+    assert "Lee bounds" not in step["before"]["caption"]
+
+
+def test_a_lessons_question_and_reading_are_found_in_its_text(write_lesson):
+    opening = "A **word**, so? **Is it\nso?**\n\n## Reading\n\n- One\n  more.\n\n- Two.\n\nNext."
+    lesson = write_lesson("00_a", opening)
+    assert (lesson.question, lesson.reading) == ("Is it so?", "- One\n  more.\n\n- Two.")
+    assert all(lesson.question and lesson.reading for lesson in find_lessons())
+
+
 @pytest.mark.parametrize(
     ("address", "version"),
     [
@@ -328,6 +370,14 @@ def test_a_sign_is_told_from_a_subtraction_and_a_greek_capital_stands_upright():
     assert [sign.get("form") for sign in formula("mo", string="−")] == ["prefix", None, "prefix"]
     assert [letter.text for letter in formula.select("[mathvariant=normal]")] == ["Φ"]
     assert not formula.select("msup")
+
+
+def test_an_accent_a_prime_and_words_get_the_markup_that_browsers_set_well():
+    formula = parsed(mathml(r"\bar X_1' + \hat p - \text{upper} / \log L"))
+    assert len(formula.select("mover[accent]")) == 2
+    assert formula.select_one("msub + mi").text == "′"
+    assert not formula.select("mtext, msubsup")
+    assert formula.math.text.endswith("upper/log\N{THIN SPACE}L")
 
 
 def test_aligned_equations_become_rows():

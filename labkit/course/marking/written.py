@@ -16,7 +16,7 @@ _PAGE = """<!doctype html>
 :root {{ color-scheme: light dark }}
 body {{ font: 1rem/1.5 system-ui, sans-serif; max-width: 46rem; margin: auto; padding: 1rem;
   overflow-wrap: anywhere }}
-td, th {{ padding: 0.1rem 1rem 0.1rem 0; text-align: right; overflow-wrap: normal }}
+td, th {{ padding-right: 2vw; font-size: 0.85rem; text-align: right; overflow-wrap: normal }}
 h2 {{ margin-top: 3rem; border-bottom: 1px solid #8888 }}
 h3 {{ margin-bottom: 0; break-after: avoid }}
 small {{ font-weight: normal; opacity: 0.75 }}

@@ -6,8 +6,10 @@ turns that into HTML.
 
 import io
 import os
+import platform
 import tempfile
 from collections.abc import Callable, Sequence
+from importlib.metadata import version
 from pathlib import Path
 
 from sphinx.application import Sphinx
@@ -45,7 +47,7 @@ def export(
             write_lesson(draft, lesson, run_with_tours(lesson))
         tell("Writing the pages")
         write_manual(draft, lessons)
-        write_reference(draft)
+        write_reference(draft, lessons)
         write_contents(draft, lessons)
         for warning in build(draft):
             tell(warning)
@@ -55,6 +57,7 @@ def export(
 def build(draft: Draft) -> list[str]:
     """Turn the draft's sources into its pages, and return Sphinx's warnings."""
     settings, warnings = Path(__file__).parent, io.StringIO()
+    context = {"repository": draft.repository, "versions": _versions()}
     with patch_docutils(settings), docutils_namespace():
         Sphinx(
             srcdir=draft.sources,
@@ -62,9 +65,16 @@ def build(draft: Draft) -> list[str]:
             outdir=draft.pages,
             doctreedir=draft.folder / "doctrees",
             buildername="html",
-            confoverrides={"html_context": {"repository": draft.repository}},
+            confoverrides={"html_context": context},
             status=None,
             warning=warnings,
         ).build()
     said = strip_escape_sequences(warnings.getvalue())
     return said.replace(f"{draft.sources}{os.sep}", "").splitlines()
+
+
+def _versions() -> str:
+    """What ran the lessons, for a reader whose own numbers differ."""
+    packages = [f"{name} {version(name)}" for name in ("NumPy", "SciPy", "pandas")]
+    ours, python = version("selection-labkit"), platform.python_version()
+    return f"labkit {ours}, {', '.join(packages)} and Python {python}"

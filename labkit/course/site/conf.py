@@ -1,5 +1,7 @@
 """Sphinx's settings for the site."""
 
+from pathlib import Path
+
 project = "labkit"
 language = "en"
 extensions = [
@@ -11,6 +13,7 @@ extensions = [
     "labkit.course.site.links",
     "labkit.course.site.mathml",
     "labkit.course.site.reference",
+    "labkit.course.site.tables",
 ]
 # A student's headings may skip a level, and a block of code may be only a sketch.
 suppress_warnings = ["myst.header", "misc.highlighting_failure"]
@@ -46,6 +49,8 @@ templates_path = ["theme"]
 html_static_path = ["static"]
 html_css_files = ["site.css"]
 html_js_files = ["site.js"]
+html_favicon = "static/favicon.svg"
+html_search_scorer = str(Path(__file__).with_name("scorer.js"))
 html_copy_source = False
 html_use_index = False
 html_domain_indices = False
@@ -53,11 +58,15 @@ html_show_copyright = False
 html_theme_options = {
     "top_of_page_buttons": [],
     "light_css_variables": {
+        "color-api-name": "#01599a",
         "color-brand-primary": "#01599a",
         "color-brand-content": "#01599a",
         "color-brand-visited": "#01599a",
+        "code-font-size": "76%",  # A line of 100 characters then fits.
+        "sidebar-item-spacing-vertical": "0.3rem",
     },
     "dark_css_variables": {
+        "color-api-name": "#6cb8ee",
         "color-brand-primary": "#6cb8ee",
         "color-brand-content": "#6cb8ee",
         "color-brand-visited": "#6cb8ee",

@@ -18,6 +18,15 @@ _PARTS = {
     "Evidence": ["validation", "replication", "benchmarks"],
     "Contributing": ["extending", "architecture"],
 }
+# The front page's parts of the course, each with the numbers of its lessons.
+_THEMES = {
+    "Point estimates, and how to test one": range(4),
+    "Bounds": range(4, 7),
+    "Wage gaps and mediation": range(7, 11),
+    "The capstone": range(11, 12),
+    "Optional lessons": range(12, 15),
+    "Further lessons": range(15, 100),
+}
 # The front page's made-up example: ten hourly offers, and the places of those who work.
 _OFFERS = [8, 10, 12, 14, 16, 18, 20, 22, 24, 26]
 _WORKERS = {"Then": [0, 1, 3, 4], "Now": [2, 5, 6, 8, 9]}
@@ -42,6 +51,9 @@ def write_contents(draft: Draft, lessons: Sequence[Lesson]) -> None:
     pages = {path.stem: path for path in sorted(docs.glob("*.md"))}
     parts = {"The course": [*(draft.sources / one.path.name for one in lessons)]}
     parts["The course"].append(draft.sources / GLOSSARY)
+    if reading := {lesson: items for lesson in lessons if (items := lesson.reading)}:
+        draft.add_source("reading.md", fill("reading.md", reading=reading))
+        parts["The course"].append(draft.sources / "reading.md")
     for title, names in _PARTS.items():
         parts[title] = [pages.pop(name) for name in names if name in pages]
     parts["Manual"] += pages.values()
@@ -51,9 +63,12 @@ def write_contents(draft: Draft, lessons: Sequence[Lesson]) -> None:
             draft.add_source(f"docs/{folder.name}.md", _toctree(draft, inside))
         else:
             parts.setdefault(folder.name.replace("_", " ").capitalize(), []).extend(inside)
-    front = fill(
-        "front.md", lessons=lessons, offers=_OFFERS, workers=_WORKERS, repository=draft.repository
-    )
+    themes = {
+        title: [lesson for lesson in lessons if int(lesson.number) in numbers]
+        for title, numbers in _THEMES.items()
+    }
+    example = {"offers": _OFFERS, "workers": _WORKERS}
+    front = fill("front.md", lessons=lessons, themes=themes, repository=draft.repository, **example)
     trees = (_toctree(draft, paths, caption=title) for title, paths in parts.items())
     draft.add_source("index.md", front + "".join(trees))
 

@@ -10,9 +10,12 @@ from typing import Any
 from urllib.parse import unquote
 
 import nbformat
+from docutils.nodes import make_id
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 from PIL import Image
 
+from labkit._files import DOCS
+from labkit._silence import known_codes
 from labkit.course.exercise import exercises_of
 from labkit.course.kit import CHECK
 from labkit.course.lesson import Lesson
@@ -23,6 +26,10 @@ _PHOTOGRAPH = "from labkit.panels._photographs import photograph_tours; photogra
 _WARNING = re.compile(r"^.+?\.py:\d+: (\w*Warning: .*)(?:\n  .*)?", re.MULTILINE)
 _WIDGET = "application/vnd.jupyter.widget-view+json"
 _UNANSWERED = re.compile(r'answer = None\s+lk\.check\("[\d.]+", answer\)')
+# The page hides the cells that wait for an answer.
+_IN_A_NOTEBOOK = "Replace `None` with your answer and run the cell."
+_ON_A_PAGE = "In the notebook, a cell under each exercise checks your answer."
+_FINDING = re.compile(r'<span class="labkit-code"[^>]*>(\w+)</span>')
 _LANGUAGE = {"name": "python", "pygments_lexer": "ipython3", "file_extension": ".py"}
 
 
@@ -36,7 +43,10 @@ def write_lesson(draft: Draft, lesson: Lesson, executed: Any) -> None:
     """Add the lesson's page to the draft, and its notebook as a download."""
     name = lesson.path.name
     download = draft.add_file(f"_downloads/{name}", lesson.path.read_bytes())
-    buttons = fill("buttons.html", name=name, download=download, repository=draft.repository)
+    notes = f"teaching/lesson_{lesson.number}"
+    has_notes = draft.solutions and (DOCS / f"{notes}.md").is_file()
+    addresses = {"download": download, "notes": f"docs/{notes}.html" if has_notes else None}
+    buttons = fill("buttons.html", name=name, repository=draft.repository, **addresses)
     cells = [new_markdown_cell(buttons)]
     prose = [cell.source for cell in executed.cells if cell.cell_type == "markdown"]
     # Sphinx leaves a page without a heading out of the contents.
@@ -44,7 +54,8 @@ def write_lesson(draft: Draft, lesson: Lesson, executed: Any) -> None:
         cells.append(new_markdown_cell(f"# `{lesson.path.stem}`"))
     for cell in executed.cells:
         if cell.cell_type == "markdown":
-            cells.append(new_markdown_cell(_with_pictures(cell, lesson.path.parent)))
+            words = _with_pictures(cell, lesson.path.parent)
+            cells.append(new_markdown_cell(words.replace(_IN_A_NOTEBOOK, _ON_A_PAGE)))
         elif cell.cell_type == "code" and cell.source.strip():
             # `labkit solutions` has already put the solution above its cell.
             solved = cells[-1].source.startswith("**Solution.**")
@@ -98,8 +109,15 @@ def _output(draft: Draft, output: Any) -> Any:
         return new_output("stream", name="stderr", text=f"{output.ename}: {output.evalue}\n")
     if "image/png" in output.data:
         return new_output("display_data", {"text/html": _figure(draft, output)})
+    if "text/html" in output.data:
+        output.data["text/html"] = _FINDING.sub(_link_to_entry, output.data["text/html"])
     # A widget is dead without a kernel.
     return None if _WIDGET in output.data else output
+
+
+def _link_to_entry(code: re.Match[str]) -> str:
+    address = f"docs/findings.html#{make_id(code[1])}"
+    return f'<a href="{address}">{code[0]}</a>' if code[1] in known_codes() else code[0]
 
 
 def _figure(draft: Draft, output: Any) -> str:

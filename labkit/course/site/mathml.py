@@ -16,6 +16,10 @@ from sphinx.util import logging
 
 _FONT = "STIXTwoMath-Regular.ttf"
 _BEFORE_A_SIGN = set("=<>≤≥≈([{,×")
+_PRIMES = ("′", "″")
+_FUNCTIONS = ("log", "ln", "exp", "max", "min")
+# The converter's signs are a keyboard's, which a mathematical font does not treat as accents.
+_ACCENTS = {"^": "\N{MODIFIER LETTER CIRCUMFLEX ACCENT}", "~": "\N{SMALL TILDE}", "¯": "¯"}
 
 
 def mathml(latex: str, display: str = "inline") -> str | None:
@@ -41,15 +45,49 @@ def mathml(latex: str, display: str = "inline") -> str | None:
 
 
 def _set_as_tex_does(tree: Element) -> None:
-    """Greek capitals stand upright, a prime is raised only once, and a sign hugs its number."""
-    for node in tree.iter():
+    """Mend the places where a browser would set the converter's markup unlike TeX."""
+    for node in list(tree.iter()):
         if node.tag == "mi" and re.fullmatch("[Α-Ω]", node.text or ""):
             node.attrib.setdefault("mathvariant", "normal")
-        if node.tag == "msup" and node[-1].text in ("′", "″"):
-            node.tag = "mrow"
-        for before, sign in pairwise(node):
-            if before.text in _BEFORE_A_SIGN and sign.text in ("−", "+"):
-                sign.set("form", "prefix")
+        # A browser takes <mtext> for blank space, and gives a sign between two words no room.
+        if node.tag == "mtext":
+            node.tag = "mi"
+            node.attrib.setdefault("mathvariant", "normal")
+        if node.tag == "mo" and (node.text == "/" or (node.text or "").isalpha()):
+            node.attrib |= {"lspace": "0", "rspace": "0"}
+        if node.tag == "mover" and node[-1].text in _ACCENTS:
+            node.set("accent", "true")
+            node[-1].text, node[-1].attrib = _ACCENTS[node[-1].text], {"stretchy": "false"}
+        _set_scripts(node)
+        for before, after in pairwise(node):
+            if before.text in _BEFORE_A_SIGN and after.text in ("−", "+"):
+                after.set("form", "prefix")
+            if before.text in _FUNCTIONS and after.tag != "mo":
+                before.text = f"{before.text}\N{THIN SPACE}"
+
+
+def _set_scripts(node: Element) -> None:
+    """A prime is raised only once, and a letter's tail does not push its subscript down."""
+    if node.tag == "msup" and node[-1].text in _PRIMES:
+        node.tag = "mrow"
+    if node.tag == "msubsup" and node[-1].text in _PRIMES:
+        base, subscript, prime = node
+        node[:], node.tag = [Element("msub"), prime], "mrow"
+        node[0][:] = [base, subscript]
+    elif node.tag in ("msub", "msubsup") and node[0].tag in ("mi", "mover"):
+        letter, node[0] = node[0], Element("mpadded", depth="0")
+        node[0].append(letter)
+
+
+def _keep_punctuation(app: Sphinx, tree: nodes.document, page: str) -> None:
+    """A browser may break a line after any formula, and so begin the next with a comma."""
+    for formula in list(tree.findall(nodes.math)):
+        parent = formula.parent
+        place = parent.index(formula)
+        after = parent[place + 1] if place + 1 < len(parent) else None
+        if isinstance(after, nodes.Text) and (marks := re.match(r"[,.;:?)]+", after)):
+            whole = nodes.inline("", "", formula, nodes.Text(marks[0]), classes=["unbroken"])
+            parent[place : place + 2] = [whole, nodes.Text(after[marks.end() :])]
 
 
 def _write(writer: Any, node: nodes.Element) -> None:
@@ -74,3 +112,4 @@ def _copy_font(app: Sphinx) -> None:
 def setup(app: Sphinx) -> None:
     app.add_html_math_renderer("mathml", (_write, None), (_write, None))
     app.connect("builder-inited", _copy_font)
+    app.connect("doctree-resolved", _keep_punctuation)

@@ -2,12 +2,15 @@
 
 import inspect
 import re
+from collections.abc import Sequence
 from types import ModuleType
 from typing import Any
 
 from sphinx.application import Sphinx
 
 import labkit as lk
+from labkit._files import DOCS
+from labkit.course.lesson import Lesson
 from labkit.course.site.draft import Draft
 
 FOLDER = "api"
@@ -52,16 +55,33 @@ def returned_classes() -> dict[str, type]:
     return dict(sorted(found.items()))
 
 
-def write_reference(draft: Draft) -> None:
+def write_reference(draft: Draft, lessons: Sequence[Lesson]) -> None:
     """Write each name's page, and list them all at the end of docs/reference.md."""
     rows: dict[str, list[str]] = {title: [] for title in [*_GROUPS, _OTHERS, _RETURNED]}
+    examples = _examples(lessons)
     for name, item in (public_names() | returned_classes()).items():
-        draft.add_source(f"{FOLDER}/{name}.rst", _page(name, item))
+        users = [page for page, code in examples.items() if f"{name}(" in code]
+        draft.add_source(f"{FOLDER}/{name}.rst", _page(name, item) + _see_also(users))
         summary = " ".join((inspect.getdoc(item) or "").split("\n\n")[0].split())
         rows[_group(name, item)].append(f"| `{name}` | {summary.replace('|', '&#124;')} |\n")
     for title, lines in rows.items():
         table = "| name | what it is |\n|---|---|\n" + "".join(lines)
         draft.add_source("docs/reference.md", f"\n## {title}\n\n{table}")
+
+
+def _examples(lessons: Sequence[Lesson]) -> dict[str, str]:
+    """The text of each method's manual and the code of each lesson, by the name of its page."""
+    manuals = sorted((DOCS / "methods").glob("*.md"))
+    found = {f"docs/methods/{path.stem}": path.read_text(encoding="utf-8") for path in manuals}
+    for lesson in lessons:
+        cells = (cell.source for cell in lesson.read().cells if cell.cell_type == "code")
+        found[lesson.path.stem] = "\n".join(cells)
+    return found
+
+
+def _see_also(pages: list[str]) -> str:
+    links = "".join(f"- :doc:`/{page}`\n" for page in pages)
+    return f"\n.. rubric:: See it at work\n\n{links}" if links else ""
 
 
 def _is_only_returned(name: str) -> bool:

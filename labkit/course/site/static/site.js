@@ -35,3 +35,13 @@ document.addEventListener("DOMContentLoaded", () => {
     show(0);
   }
 });
+
+// A lesson can be printed, or saved as a PDF, with whatever the reader has unfolded.
+document.addEventListener("DOMContentLoaded", () => {
+  const button = document.createElement("button");
+  button.type = "button";
+  button.className = "button";
+  button.textContent = "Print or save as PDF";
+  button.addEventListener("click", () => print());
+  document.querySelector(".above-lesson")?.append(button);
+});
