@@ -26,7 +26,7 @@ def write_notes(
         written = DOCS / "teaching" / f"{own.name}.md"
         title = f"# Notes for lesson {lesson.number}: {lesson.title}"
         parts = [written.read_text(encoding="utf-8").strip() if written.is_file() else title]
-        parts += _tours(lesson)
+        parts += tour_answers(lesson)
         own.mkdir(parents=True)
         if figures:
             tell(f"Running lesson {lesson.number} for its figures.")
@@ -34,7 +34,8 @@ def write_notes(
         (own / "notes.md").write_text("\n\n".join(parts) + "\n", encoding="utf-8")
 
 
-def _tours(lesson: Lesson) -> list[str]:
+def tour_answers(lesson: Lesson) -> list[str]:
+    """Each question that the lesson's panels ask, and its answer, as paragraphs of Markdown."""
     code = "\n".join(cell.source for cell in lesson.read().cells if cell.cell_type == "code")
     parts = []
     for name in dict.fromkeys(_PANEL.findall(code)):

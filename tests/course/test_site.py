@@ -130,7 +130,8 @@ def test_a_lesson_has_its_mathematics_captions_solutions_and_buttons(site):
     ]
     download, binder, colab, notes = (link["href"] for link in page.select(".buttons a"))
     assert (site / download).read_bytes() == FIRST.path.read_bytes()
-    assert notes == "docs/teaching/lesson_00.html"
+    assert read_tour("selection")[0].title in read(site / notes).article.text
+    assert read(site / notes).article.select(f"a[href='../../{PAGE}']")
     assert page.select("a[href^='docs/findings.html#'] > .labkit-code")
     assert "Replace None" not in page.text
     assert binder.startswith("https://mybinder.org/v2/gh/owner/course/HEAD?")

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from labkit._files import DATA, DOCS, NOTEBOOKS
-from labkit.course.lesson import GLOSSARY, Lesson, glossary_of
+from labkit.course.lesson import GLOSSARY, Lesson, find_lessons, glossary_of
+from labkit.course.notes import tour_answers
 from labkit.course.site.draft import Draft, fill
 
 # The sidebar's parts, and the pages of docs/ that each begins with. Any other page joins the
@@ -39,6 +40,10 @@ def write_manual(draft: Draft, lessons: Sequence[Lesson]) -> None:
         ".*", "__pycache__", *([] if draft.solutions else ["teaching"])
     )
     shutil.copytree(DOCS, draft.sources / "docs", ignore=left_out, copy_function=shutil.copyfile)
+    for lesson in find_lessons():
+        if (draft.sources / (notes := f"docs/teaching/lesson_{lesson.number}.md")).exists():
+            link = f"These notes go with [the lesson](../../notebooks/{lesson.path.name})."
+            draft.add_source(notes, "\n\n".join(["", *tour_answers(lesson), link]))
     (draft.sources / "data").mkdir()
     for path in [*DATA.glob("*.md"), *DATA.glob("*.txt"), DATA / "LICENSE"]:
         shutil.copyfile(path, draft.sources / "data" / path.name)
