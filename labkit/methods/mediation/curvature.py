@@ -8,16 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from labkit.errors import EstimationError, InputError
-from labkit.findings import Report
+from labkit.errors import EstimationError
 from labkit.inference.influence import sandwich
 from labkit.inference.intervals import critical_value
 from labkit.methods.mediation.means import effects_and_means, influence
-from labkit.methods.mediation.scores import EFFECTS, MediationScores, ScoreOptions, mediation_scores
+from labkit.methods.mediation.scores import EFFECTS, MediationScores
 from labkit.numerics.arrays import FloatArray
+from labkit.numerics.binary import fit_binary
 from labkit.numerics.distribution import two_valued
-from labkit.numerics.linear import blocks, cross
-from labkit.sample.design import Design
+from labkit.numerics.linear import Beside, blocks, cross, side_by_side
+from labkit.scores.fit import Score
 
 # The level of the test of all the squares, and the shift in standard errors that matters.
 _LEVEL, _SHIFT = 0.01, 0.5
@@ -31,11 +31,16 @@ def warn_of_missing_square(scores: MediationScores) -> None:
     name, square = found
     role = "mediators" if name in sample.mediators.names else "covariates"
     term = f"I({name}**2)" if name.isidentifier() else f"I(`{name}`**2)"
-    more = {role: getattr(sample, role) + Design.column(term, square), "report": Report()}
-    options = ScoreOptions(link=scores.models[0].fit.link, trimming=scores.trimming)
+    # The square enters the scores that its block of regressors enters.
+    in_p3 = role == "mediators" or sample.roles.selection_covariates is None
+    enters = (role == "covariates", True, in_p3)
     try:
-        after = effects_and_means(mediation_scores(replace(sample, **more), options))
-    except (EstimationError, InputError):
+        models = tuple(
+            _with_column(model, square) if own else model
+            for model, own in zip(scores.models, enters, strict=False)
+        )
+        after = effects_and_means(replace(scores, models=models))
+    except EstimationError:
         return
     before = effects_and_means(scores)
     errors = np.sqrt(np.diag(sandwich(influence(scores), sample)))
@@ -51,6 +56,16 @@ def warn_of_missing_square(scores: MediationScores) -> None:
             f"{after[worst]:.3g}.",
             f"Add {term} to {role}. If the column is skewed, its logarithm may serve better.",
         )
+
+
+def _with_column(model: Score, column: FloatArray) -> Score:
+    """A score refitted with one more regressor. Only its probabilities are up to date."""
+    old, parts = model.fit, (model.fit.design, (column[:, None] - column.mean()) / column.std())
+    fit = fit_binary(side_by_side(*parts), old.signs > 0, old.weights, old.link)
+    if fit.runaway is not None and old.runaway is None:
+        raise EstimationError("The column predicts some rows perfectly.")
+    # The copy of the basis is large, so it is not kept.
+    return replace(model, fit=replace(fit, design=Beside(parts)))
 
 
 def _most_wanted(scores: MediationScores) -> tuple[str, FloatArray] | None:
