@@ -51,13 +51,17 @@ class Expansion:
             _, first, second, third = mills_derivatives(signs * index)
             self._of_residual = _terms([first, signs * second, third])
             density, square = normal_density(index), index * index
-            hermite = [1.0, -index, square - 1, index * (3 - square)]
-            self._of_probability = _terms([density * polynomial for polynomial in hermite])
+            bend = -density * index
+            self._of_probability = _terms(
+                [density, bend, density * (square - 1), bend * (square - 3)]
+            )
         else:
             p = solved.probability
             density = p * (1 - p)
-            factors = [1.0, 1 - 2 * p, 1 - 6 * density, (1 - 2 * p) * (1 - 12 * density)]
-            self._of_probability = _terms([density * factor for factor in factors])
+            bend = density * (1 - 2 * p)
+            self._of_probability = _terms(
+                [density, bend, density * (1 - 6 * density), bend * (1 - 12 * density)]
+            )
             # A logit's residual is the response less the probability.
             self._of_residual = [-term for term in self._of_probability[:3]]
 
@@ -114,7 +118,7 @@ class Expansion:
         return change
 
 
-def _single(values: FloatArray) -> Singles:
+def _single(values: np.ndarray) -> Singles:
     return values.astype(np.float32, copy=False)
 
 

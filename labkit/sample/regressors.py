@@ -64,7 +64,8 @@ def _shared(clean: Mapping[Column, pd.Series], design: Design) -> dict[Column, p
     """The columns, with each that is also a column of the design held once, as a view of it."""
     values, names = design.values, design.names
     if isinstance(values, Factored):
-        values, names = values.dense, tuple(compress(names, ~values.coded))
+        names = tuple(compress(names, ~values.coded))
+        values = values.dense
     views: dict[Column, FloatArray] = dict(zip(names, values.T, strict=True))
     shared = dict(clean)
     for name, column in clean.items():
