@@ -7,7 +7,7 @@ change from the full sample, so single precision serves, and halves each pass ov
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +25,8 @@ _REACH = 0.1
 _CELLS_TO_COPY, _RUN = 4_000_000, 36_000
 
 
-class Solved(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class Solved:
     """A fit at its maximum, with a value for each row of the design."""
 
     design: FloatArray
