@@ -93,7 +93,7 @@ def solve_from(
     near = int((4 if coded else 2.5) * np.sqrt(doubt * size * width)) + 4 * width
     while len(pending):
         near = size if near > 0.7 * size else near
-        batch = 1 if coded else max(_BATCH_CELLS // max(size // 4, near * width), 1)
+        batch = 1 if coded else max(_BATCH_CELLS // max(size // 2, near * width), 1)
         solved = np.zeros(len(levels), bool)
         for at in range(0, len(pending), batch):
             part = pending[at : at + batch]
