@@ -17,6 +17,13 @@ CALLS = {
     "nested_ipw": {**ROLES, "treatment": "d"},
     "dfl": {**ROLES, "group": "d", "inference": "analytic"},
 }
+PLAIN = {"outcome": "y", "covariates": ROLES["covariates"]}
+# These rank the outcomes, so they are tried on fewer rows and levels.
+RANKING = {
+    "lee_bounds": {**PLAIN, "treatment": "d"},
+    "rif_decomposition": {**PLAIN, "group": "d", "quantiles": 0.5, "inference": lk.Bootstrap(5)},
+    "quantile_selection": {**ROLES, "treatment": "d"},
+}
 
 
 def areas(rows, levels):
@@ -62,7 +69,7 @@ def measure(name, sizes, levels):
 
     def seconds(data):
         call = getattr(lk, name)
-        return race(lambda: call(data, **CALLS[name]), repeats=1, warm=False)[0].seconds
+        return race(lambda: call(data, **(CALLS | RANKING)[name]), repeats=1, warm=False)[0].seconds
 
     seconds(areas(3000, 30))
     return *(seconds(areas(rows, levels)) for rows in sizes), peak_gigabytes()
@@ -86,4 +93,14 @@ def a_million_rows(name):
     return case
 
 
-CASES = [against_pyfixest, *map(a_million_rows, CALLS)]
+def hundreds_of_levels(name):
+    work = f"`{name}`, 200,000 rows, 300 levels"
+
+    def case():
+        yield Row(work, "peak memory, GB", apart(name, [200_000], 300)[-1], 1, 0.7, at_most=True)
+
+    case.__doc__ = work
+    return case
+
+
+CASES = [against_pyfixest, *map(a_million_rows, CALLS), *map(hundreds_of_levels, RANKING)]

@@ -69,3 +69,14 @@ def test_the_bootstrap_agrees_with_the_formula():
     # Fifty draws give an error to about a tenth, and the kernel's is no better.
     np.testing.assert_allclose(formula["std_error"], drawn["std_error"], rtol=0.4)
     assert (formula["band_upper"] > formula["ci_upper"])[:-1].all()
+
+
+def test_a_long_frame_may_be_sorted_by_group():
+    """The influence is made a run of rows at a time, and a run then holds one group only."""
+    people = lk.dgp.CopulaSelection().sample(9000, seed=1)
+    roles = {"outcome": "y", "group": "d", "covariates": "x", "instruments": "z", "theta": -0.5}
+    mixed, in_order = (
+        lk.quantile_decomposition(frame, **roles, quantiles=0.5, grid=4).tidy()["std_error"]
+        for frame in (people, people.sort_values("d"))
+    )
+    np.testing.assert_allclose(in_order, mixed, rtol=1e-7)
