@@ -20,8 +20,8 @@ _TRIAL_ROWS = 3
 # have so few rows that it looks like an identifier.
 _ALLOWANCE, _ROWS_IN_A_LEVEL = 4, 10
 _KEEP_CODES = (
-    "This method needs a column for each level. heckman, ipw, nested_ipw, nested_matching and dfl "
-    "do not, and can take far more."
+    "This method needs a column for each level of it. As a covariate it could be kept as codes, "
+    "and have far more levels, in any estimator but double_ml with a learner that is not linear."
 )
 
 
