@@ -22,8 +22,9 @@ from labkit.numerics.linear import (
     on_all_rows,
     whiten,
 )
+from labkit.numerics.open_coefficients import to_all_columns
 from labkit.sample.design import Design
-from labkit.sample.sample import note_redundant
+from labkit.sample.sample import Sample, note_redundant
 from labkit.scores.judgement import Scores
 
 
@@ -40,20 +41,19 @@ class _Regression:
 
 
 def _regress(
-    regressors: Design, outcome: FloatArray, weights: FloatArray, at: FloatArray
+    regressors: Design, sample: Sample, weights: FloatArray, at: FloatArray
 ) -> _Regression:
     """Regress on the rows that have weight. `at` holds the target's means of the regressors."""
     rows = weights > 0
     if not rows.any():
         raise EstimationError("An arm had no selected rows left to fit its regression on.")
     basis = whiten(regressors.take(rows).values)
-    fit = least_squares(basis.values, outcome[rows], weights[rows])
-    used = np.concatenate([[True], basis.kept])
-    target = np.concatenate([[1.0], at])[used] @ basis.transform
-    fitted, reach = np.zeros((2, len(used)))
-    fitted[used] = basis.transform @ fit.coefficients
-    reach[used] = basis.transform @ fit.bread @ target
-    return _Regression(fitted, reach)
+    fit = least_squares(basis.values, sample.outcome[rows], weights[rows])
+    to_raw = basis.transform
+    if not basis.kept.all():
+        to_raw = to_all_columns(basis, regressors.light().values, rows, sample.weights)
+    target = np.concatenate([[1.0], at]) @ to_raw
+    return _Regression(to_raw @ fit.coefficients, to_raw @ (fit.bread @ target))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,7 +68,7 @@ class DoublyRobust:
         sample, regressors = self.weighting.sample, self._regressors(scores)
         at = self._target_means(regressors, weights * self._members(scores))
         mass = weights * self._factor(scores)
-        lines = [_regress(regressors, sample.outcome, mass * arm, at).fitted for arm in self._arms]
+        lines = [_regress(regressors, sample, mass * arm, at).fitted for arm in self._arms]
         one, zero = (line[0] + at @ line[1:] for line in lines)
         return np.array([one - zero, one, zero])
 
@@ -94,7 +94,7 @@ class DoublyRobust:
         weights, members = sample.weights, self._members(scores)
         regressors, factor = self._regressors(scores), self._factor(scores) * arm
         at = self._target_means(regressors, weights * members)
-        regression = _regress(regressors, sample.outcome, weights * factor, at)
+        regression = _regress(regressors, sample, weights * factor, at)
         fitted, fitted_slope = self._evaluate(regression.fitted, regressors)
         reach, reach_slope = self._evaluate(regression.reach, regressors)
         residual = sample.outcome - fitted

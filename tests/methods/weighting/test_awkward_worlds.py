@@ -99,3 +99,20 @@ def test_a_category_that_one_arm_lacks_is_named():
     data.loc[(data["kind"] == "rare") & (data["d"] == 0), "y"] = np.nan
     fit = lk.nested_ipw(data, **NESTED | {"covariates": ["x", "kind"]}, doubly_robust=True)
     assert any("regression for d = 0" in note and "kind" in note for note in fit.notes)
+
+
+@pytest.mark.parametrize("levels", [4, 25])
+def test_its_prediction_is_the_average_whichever_category_is_the_base(levels):
+    data = skewed_instrument(2500).assign(kind=lambda t: t.index % levels)
+    data["y"] += 5 * (data["kind"] == 0)
+    data.loc[(data["kind"] == 1) & (data["d"] == 0), "y"] = np.nan
+    # The categories are equally large, and an arm's regression gives each its own mean.
+    roles = ROLES | {"covariates": "C(kind)", "target": "population", "trim": 0}
+    fits = [
+        lk.ipw(data.assign(kind=(data["kind"] - base) % levels), **roles, doubly_robust=True).tidy()
+        for base in (0, 1, 2)
+    ]
+    means = data[data["d"] == 0].groupby("kind")["y"].mean()
+    for fit in fits:
+        assert fit.set_index("term").estimate["outcome_0"] == pytest.approx(means.mean())
+        np.testing.assert_allclose(fit.std_error, fits[0].std_error, rtol=1e-6)
