@@ -127,13 +127,19 @@ def _products(parts: Parts) -> FloatArray:
 
 
 def wald_test(estimate: FloatArray, covariance: FloatArray) -> tuple[float, float]:
-    """The chi-squared statistic and p-value for the hypothesis that every estimate is zero."""
+    """The chi-squared statistic and p-value for the hypothesis that every estimate is zero.
+
+    Both are missing if the covariance is singular, as it is with fewer clusters than estimates.
+    """
     spread = np.sqrt(np.diag(covariance))
     if not len(estimate) or not (spread > 0).all():
         return np.nan, np.nan
     scores = estimate / spread
     correlation = covariance / np.outer(spread, spread)
     if (inverse := quick_inverse(correlation)) is None:
-        inverse = np.linalg.pinv(correlation, hermitian=True)
+        values, vectors = np.linalg.eigh(correlation)
+        if not values[0] > 1e-13 * values[-1]:
+            return np.nan, np.nan
+        inverse = (vectors / values) @ vectors.T
     statistic = float(scores @ inverse @ scores)
     return statistic, float(chdtrc(len(estimate), statistic))

@@ -50,10 +50,14 @@ class Score:
 
     def joint_test(self, columns: Design, sample: Sample) -> tuple[float, int, float]:
         """The robust Wald statistic, degrees of freedom and p-value for some of the regressors."""
+        slopes, covariance = self.slopes(columns, sample)
+        statistic, p_value = wald_test(slopes, covariance)
+        return statistic, len(slopes), p_value
+
+    def slopes(self, columns: Design, sample: Sample) -> tuple[FloatArray, FloatArray]:
+        """The coefficients of some of the regressors, and their robust covariance."""
         rows = self.transform[1:][np.isin(self.regressors.names, columns.names)]
-        covariance = sandwich(self.fit.influence(rows.T), sample)
-        statistic, p_value = wald_test(rows @ self.fit.coefficients, covariance)
-        return statistic, len(rows), p_value
+        return rows @ self.fit.coefficients, sandwich(self.fit.influence(rows.T), sample)
 
 
 def selection_score(

@@ -1,18 +1,23 @@
 """How strongly the instruments move a score."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from labkit.errors import InputError, listing
 from labkit.findings import Report
+from labkit.inference.influence import wald_test
+from labkit.numerics.arrays import FloatArray
 from labkit.plots.canvas import Plot
 from labkit.sample.sample import Sample
 from labkit.scores import figures as weighting
 from labkit.scores.fit import Score
 
 _WEAK = 10
+# A clustered variance below this share of the unclustered one has not been estimated at all.
+_LEAST_SHARE = 0.01
 
 
 def instrument_strength(score: Score, sample: Sample, moves: str = "selection") -> dict[str, float]:
@@ -25,9 +30,34 @@ def instrument_strength(score: Score, sample: Sample, moves: str = "selection") 
             f"instruments: {listing(sorted(lost))} adds nothing to the other regressors of the "
             f"{moves} model. Leave it out of selection_covariates."
         )
-    statistic, degrees, p_value = score.joint_test(sample.instruments, sample)
-    warn_if_weak(statistic / degrees, sample.instruments.terms, moves, sample.report)
-    return {"instrument_f": statistic / degrees, "instrument_p_value": p_value}
+    slopes, covariance = score.slopes(sample.instruments, sample)
+    if sample.clusters is not None:
+        covariance = _unless_clusters_hide_noise(covariance, score, sample)
+    statistic, p_value = wald_test(slopes, covariance)
+    strength = statistic / len(slopes)
+    warn_if_weak(strength, sample.instruments.terms, moves, sample.report)
+    return {"instrument_f": strength, "instrument_p_value": p_value}
+
+
+def _unless_clusters_hide_noise(clustered: FloatArray, score: Score, sample: Sample) -> FloatArray:
+    """The clustered covariance, or else that of independent people.
+
+    With a dummy for each judge, and clusters by judge, each cluster's residuals add up to zero.
+    The clustered covariance then shows no noise, and useless instruments have an F of millions.
+    """
+    apart = replace(sample, clusters=None, crossed_clusters=None, strata=None)
+    independent = score.slopes(sample.instruments, apart)[1]
+    scale = np.sqrt(np.outer(np.diag(independent), np.diag(independent)))
+    # The margin is for rounding.
+    if np.linalg.eigvalsh((clustered - _LEAST_SHARE * independent) / scale)[0] > -1e-12:
+        return clustered
+    sample.report.note(
+        "instruments_unclustered",
+        "The clusters cannot show how noisy the instruments' coefficients are: there are too few, "
+        "or the instruments say which cluster a row is in. So the instruments' F treats the rows "
+        "as independent, and may be too large.",
+    )
+    return independent
 
 
 def warn_if_weak(strength: float, terms: Iterable[str], moves: str, report: Report) -> None:
