@@ -31,12 +31,18 @@ def variances(design: Design, shares: FloatArray) -> FloatArray:
     plain = np.ones(len(design), bool)
     if isinstance(values, Factored):
         dummies, plain, values = values.dummies, ~values.coded, values.dense
-        found[:, ~plain] = shares @ dummies.power(2) - (shares @ dummies) ** 2
+        found[:, ~plain] = _variance(shares @ dummies.power(2), shares @ dummies)
     # A column at a time, which spares two copies of the design.
     for j, column in zip(np.flatnonzero(plain), values.T, strict=True):
         centred = column - column.mean()
-        found[:, j] = shares @ centred**2 - (shares @ centred) ** 2
+        found[:, j] = _variance(shares @ centred**2, shares @ centred)
     return found
+
+
+def _variance(mean_square: FloatArray, mean: FloatArray) -> FloatArray:
+    """Exactly zero for a constant, whose rounding error would otherwise be divided by."""
+    variance = mean_square - mean**2
+    return np.where(variance > 1e-12 * mean_square, variance, 0.0)
 
 
 def pooled_spread(design: Design, sample: Sample) -> FloatArray:

@@ -41,3 +41,10 @@ def test_they_are_stacked_by_group_and_survive_pickling():
 
 def test_without_covariates_there_is_nothing_to_test():
     assert lk.ipw(DATA, outcome="y", treatment="d").balance_tests().empty
+
+
+def test_a_regressor_that_is_constant_in_an_arm_has_no_ratio_of_variances():
+    data = DATA.assign(rare=1.0 * (DATA.index < 40))
+    data = data.assign(y=data["y"].mask((data["rare"] == 1) & (data["d"] == 0)))
+    fit = lk.nested_ipw(data, **ROLES | {"covariates": ["x", "rare"]})
+    assert fit.balance_tests().query("covariate == 'rare'")["variance_ratio"].isna().all()
