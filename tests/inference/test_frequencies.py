@@ -139,6 +139,13 @@ def test_so_are_quantiles_and_their_heaps(monkeypatch):
     assert short.findings == long.findings
 
 
+def test_so_is_the_detail_when_a_draw_lacks_some_of_many_levels(monkeypatch):
+    data, options = CASES["many levels"]
+    options = options | {"cluster": "kind", "inference": lk.Bootstrap(4)}
+    short, long = both_ways(CALLS["plain oaxaca"], data, options, monkeypatch)
+    assert_alike(short.detail, long.detail)
+
+
 @pytest.mark.parametrize("strata", [None, "year"])
 @pytest.mark.parametrize("draws", [lk.Bootstrap(1000), lk.Subsample(1000, size=300)])
 def test_draws_of_people_find_the_analytic_error(draws, strata, counted):

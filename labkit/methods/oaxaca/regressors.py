@@ -30,7 +30,7 @@ class GroupRegressors:
         self.sample, self.to_raw = sample, basis.transform
         self.design = sample.covariates.keep(basis.kept)
         coded = isinstance(basis.values, Factored)
-        self._of_codes = gram(basis.values, np.ones(len(sample))) if coded else None
+        self._of_codes = gram(basis.values, sample.counts.astype(float)) if coded else None
         self.terms = np.array(["Intercept", *self.design.terms])
         self.rows = [~sample.treated, sample.treated]
         # From the basis to the user's columns and on to the centred ones, for means and for
