@@ -57,6 +57,12 @@ class Block:
             for term in self.formula or ()
         }
 
+    def expressions_of(self, name: Column) -> list[str]:
+        """The pieces of Python in the formula that read a column, such as "np.log(age)"."""
+        parts = {part.expr: part for term in self.formula or () for part in term.factors}
+        code = [part for part in parts.values() if part.eval_method.value == "python"]
+        return [part.expr for part in code if name in _variables(part, self.columns)]
+
     def term_widths(self, clean: Mapping[Column, pd.Series]) -> dict[str, Width]:
         """What each term of the formula will make."""
         with _explained(self.role, self.text), np.errstate(all="ignore"):

@@ -116,6 +116,14 @@ def of_expression(expression: str, columns: Iterable[pd.Series]) -> Width:
     return (value if isinstance(value, _Declared) else _Declared(value)).width()
 
 
+def values_of(expression: str, data: Mapping[str, pd.Series]) -> np.ndarray:
+    """An expression's values, with no wide result: a factor is its labels, and a spline is zero."""
+    value = _evaluate(expression, data)
+    if isinstance(value, _Declared):
+        return np.asarray(getattr(value.data, "__wrapped__", value.data))
+    return np.asarray(value)
+
+
 def _evaluate(expression: str, data: Mapping[str, pd.Series]) -> Any:
     from formulaic.transforms import TRANSFORMS
     from formulaic.utils.layered_mapping import LayeredMapping

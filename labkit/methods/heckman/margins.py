@@ -9,28 +9,46 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from labkit.errors import InputError, plain_value
+from labkit.errors import InputError, listing, plain_value
+from labkit.findings import Report
 from labkit.methods.heckman.equations import Equations
 from labkit.numerics.arrays import FloatArray
 from labkit.numerics.factored import Matrix
 from labkit.results.tidy import point_table
+from labkit.sample.jumps import jumps_in
 from labkit.sample.recipe import Recipe
 from labkit.sample.roles import Column
 
 
 @dataclass(frozen=True)
 class _Move:
-    """A variable goes from `low` to each of the labelled `highs`, or by so much if `shift`."""
+    """A variable goes from `low` to each of the labelled `highs`, or by so much if `shift`.
+
+    Some expressions of the formulas may have `jumps`, and then a shift measures nothing.
+    """
 
     name: Column
     low: Any
     highs: Mapping[str, Any]
     shift: bool = False
+    jumps: tuple[str, ...] = ()
 
 
-def marginal_effects(equations: Equations, level: float) -> pd.DataFrame:
+def marginal_effects(equations: Equations, level: float, report: Report) -> pd.DataFrame:
     """Each variable's effect on each of the model's averages, with errors by the delta method."""
-    return _effects(equations, _moves(equations), level)
+    moves = list(_moves(equations))
+    table = _effects(equations, moves, level)
+    for move in moves:
+        if move.jumps:
+            table.loc[table["term"] == str(move.name), table.columns.drop(["on", "term"])] = np.nan
+            report.warn(
+                "no_derivative",
+                f"{move.name!r} has no marginal effect, because {listing(move.jumps)} changes "
+                "in jumps as it moves.",
+                "Make the bands or the 0/1 variable a column of the data, and name that in the "
+                "formula. Each category then gets a discrete change.",
+            )
+    return table
 
 
 def treatment_effect(equations: Equations, level: float) -> pd.DataFrame:
@@ -82,13 +100,17 @@ def _moves(equations: Equations) -> Iterator[_Move]:
             yield _Move(name, 0.0, {str(name): 1.0})
         else:
             step = 1e-5 * (column.std() or 1.0)
-            yield _Move(name, -step, {str(name): step}, shift=True)
+            jumps = {text for part in sample.variables for text in jumps_in(part, name)}
+            yield _Move(name, -step, {str(name): step}, shift=True, jumps=tuple(sorted(jumps)))
 
 
 def _regressors(recipe: Recipe, move: _Move) -> Callable[[Any], Matrix]:
     """What gives one equation's regressors at an end of a move."""
     if recipe.has_treatment and move.name == recipe.roles.treatment:
         return lambda value: recipe.with_treatment(value != move.low)
+    if move.jumps:
+        # The answer is not used, and a step could cross into a band that no row is in.
+        return lambda step: recipe.with_change(move.name, lambda column: column)
     if move.shift:
         return lambda step: recipe.with_change(move.name, partial(_shifted, step=step))
     return recipe.in_each_category(move.name)

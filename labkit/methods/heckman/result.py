@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from labkit.errors import InputError, count, listing
+from labkit.findings import Report
 from labkit.methods.heckman import margins
 from labkit.methods.heckman.equations import Equations, Prediction
 from labkit.numerics.arrays import FloatArray
@@ -61,9 +62,15 @@ class HeckmanResult(Result):
         The column `on` is "selection" for P(S = 1), "unconditional" for E[Y] and "conditional"
         for E[Y | S = 1]. The last is averaged over the selected, and with `selection_covariates`
         so is the second. A 0/1 variable or a category has a discrete change, and any other a
-        derivative through every term that it enters.
+        derivative through every term that it enters. If such a term jumps, as I(age >= 40) does,
+        there is no derivative: the variable's rows are missing, with a warning.
         """
-        return self._for_each_group(lambda fit: margins.marginal_effects(fit._equations, fit.level))
+        report = Report()
+        table = self._for_each_group(
+            lambda fit: margins.marginal_effects(fit._equations, fit.level, report)
+        )
+        report.raise_warnings()
+        return table
 
     def _predict(self, data: pd.DataFrame, kind: str) -> pd.Series:
         arguments.one_of("kind", kind, self._equations.kinds)
