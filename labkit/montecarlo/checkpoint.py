@@ -20,7 +20,7 @@ from labkit.montecarlo.shortage import is_shortage
 
 _FORMAT, _VERSION = "labkit-monte-carlo", 1
 # Add one whenever a correction changes an estimator's numbers. A batch without it has edition 1.
-_EDITION = 2
+_EDITION = 3
 
 # A cell's place, and the number of a replication in it.
 Key = tuple[int, int]

@@ -215,9 +215,10 @@ class Linearised:
         # Far out in a tail that share may be no rows at all.
         nearest = min(max(int(share * len(others)), problem.design.shape[1] + 2), len(others) - 1)
         width = 0.75 * np.partition(others, nearest)[nearest]
-        kernel = normal_density(distance / width) / width
-        # The fit chose the rows on its plane, so they say nothing of where the density is high.
-        own = np.where(on, 0.0, kernel) * nearest / (nearest + _ROWS_EACH * len(plane))
+        # The fit put some rows on its plane. To count them would overstate the density, most of
+        # all in a tail, where the kernel holds few others.
+        kernel = np.where(on, 0.0, normal_density(distance / width) / width)
+        own = kernel * nearest / (nearest + _ROWS_EACH * len(plane))
         shared = problem.weights @ (kernel - own) / (problem.weights @ modelled)
         return (own + shared * modelled) / spread
 

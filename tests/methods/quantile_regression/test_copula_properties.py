@@ -1,7 +1,9 @@
 """Invariances, and influence functions against nudged weights."""
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.stats import norm
 
 import labkit as lk
 from labkit.inference import uncertainty
@@ -80,3 +82,18 @@ def test_a_long_frame_may_be_sorted_by_group():
         for frame in (people, people.sort_values("d"))
     )
     np.testing.assert_allclose(in_order, mixed, rtol=1e-7)
+
+
+def test_errors_in_a_tail_are_those_of_the_formula_for_normal_outcomes():
+    """The rows that a fit puts on its plane must not count towards the density there."""
+    rank, names, ratios = 0.1, [f"x{j}" for j in range(8)], []
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        data = pd.DataFrame(rng.standard_normal((2000, 11)), columns=[*names, "z", "y", "v"])
+        data["y"] = data["y"].where(data["z"] + data["v"] > 0)
+        fit = lk.quantile_selection(
+            data, outcome="y", covariates=names, instruments="z", quantiles=[rank], theta=0.0
+        )
+        formula = np.sqrt(rank * (1 - rank) / data["y"].count()) / norm.pdf(norm.ppf(rank))
+        ratios.append(fit.tidy().query("term in @names")["std_error"].mean() / formula)
+    assert abs(np.mean(ratios) - 1) < 3 * np.std(ratios) / np.sqrt(len(ratios)), np.mean(ratios)
