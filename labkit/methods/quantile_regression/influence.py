@@ -215,10 +215,11 @@ class Linearised:
         # Far out in a tail that share may be no rows at all.
         nearest = min(max(int(share * len(others)), problem.design.shape[1] + 2), len(others) - 1)
         width = 0.75 * np.partition(others, nearest)[nearest]
-        # The fit put some rows on its plane. To count them would overstate the density, most of
-        # all in a tail, where the kernel holds few others.
-        kernel = np.where(on, 0.0, normal_density(distance / width) / width)
-        own = kernel * nearest / (nearest + _ROWS_EACH * len(plane))
+        kernel = normal_density(distance / width) / width
+        # The fit put a row on its plane for each coefficient. To count those would overstate the
+        # density, most of all in a tail. Any more are ties, which count towards its mean alone.
+        kernel[on] *= 1 - len(plane) / max(np.count_nonzero(on), len(plane))
+        own = np.where(on, 0.0, kernel) * nearest / (nearest + _ROWS_EACH * len(plane))
         shared = problem.weights @ (kernel - own) / (problem.weights @ modelled)
         return (own + shared * modelled) / spread
 
