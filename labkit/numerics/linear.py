@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import accumulate, pairwise, product
+from itertools import accumulate, compress, pairwise, product
 
 import numpy as np
 from scipy import sparse
@@ -10,14 +10,11 @@ from scipy.linalg import lapack, solve_triangular
 
 from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
 from labkit.numerics.factored import Factored, Matrix
+from labkit.numerics.redundancy import REDUNDANT, Cholesky
 from labkit.numerics.sparse_systems import sparse_solver
 
-# A column is redundant if the earlier ones explain all but this share of its variance.
-_REDUNDANT = 1e-11
 # Above this size, a matrix is worth trying to invert by Cholesky's method.
 _LARGE = 40
-# The columns that are factorised between two matrix products.
-_PANEL = 128
 
 
 @dataclass(frozen=True)
@@ -27,7 +24,7 @@ class Basis:
     Every fit runs on a basis, so the units of the raw columns cannot affect it.
     ``values == [1, raw[:, kept]] @ transform``, which is upper triangular, so
     ``transform @ coefficients`` are the coefficients in raw units. The dummies of a `Factored`
-    matrix are only scaled: to make them uncorrelated would fill in their zeros.
+    matrix are not made uncorrelated, since that would fill in their zeros.
     """
 
     values: Matrix
@@ -50,42 +47,118 @@ def whiten(columns: Matrix) -> Basis:
     if isinstance(columns, Factored):
         return _whiten_factored(columns)
     means, covariance = moments(columns)
-    spread, factor, kept = _factorise(means, covariance)
-    slopes = solve_triangular(factor, np.eye(len(factor)), lower=True).T / spread[kept, None]
-    transform = np.eye(len(slopes) + 1)
-    transform[1:, 1:] = slopes
-    transform[0, 1:] = -means[kept] @ slopes
+    found = Cholesky(columns, means, covariance)
+    kept, transform = found.kept, found.transform()
     values = np.empty((len(columns), len(transform)), order="F")
     values[:, 0] = 1.0
     for rows in blocks(len(columns)):
         centred = columns[rows] - means
-        values[rows, 1:] = (slopes.T @ (centred if kept.all() else centred[:, kept]).T).T
+        values[rows, 1:] = (transform[1:, 1:].T @ (centred if kept.all() else centred[:, kept]).T).T
     return Basis(values, transform, kept)
 
 
 def _whiten_factored(columns: Factored) -> Basis:
-    kept = independent(columns)
-    raw = Factored.of(columns[:, kept])
+    sifted = _sift_factored(columns)
+    kept, found = sifted.kept, sifted.cholesky
+    raw, used = Factored.of(sifted.columns[:, kept]), np.append(True, kept)
+    steps = [] if sifted.within is None else [sifted.within[used][:, used]]
+    if found and (weak := found.weak).any():
+        # These few are replaced by their residuals, although that fills in their zeros.
+        step = np.where(np.append(False, weak), found.transform(), np.eye(used.sum()))
+        residuals = step[0, 1:][weak] + raw @ step[1:, 1:][:, weak]
+        raw = Factored.side_by_side(raw[:, ~weak], residuals)
+        raw = Factored.of(raw[:, np.argsort(np.argsort(weak, kind="stable"))])
+        steps.append(sparse.csr_array(step))
     plain, coded = whiten(raw.dense), np.append(False, raw.coded)
     levels, entries = raw.dummies.indices, raw.dummies.data
     scale = np.sqrt(len(raw) / np.bincount(levels, entries**2, raw.dummies.shape[1]))
     transform = np.zeros((len(coded), len(coded)))
     transform[np.ix_(~coded, ~coded)] = plain.transform
     transform[coded, coded] = scale
+    for earlier in reversed(steps):
+        transform = earlier @ transform
     return Basis(Factored(plain.values, raw.dummies_times(scale[levels]), coded), transform, kept)
 
 
 def independent(columns: Matrix) -> BoolArray:
     """Which columns are neither constant nor a combination of those to their left."""
-    if not isinstance(columns, Factored):
-        return _factorise(*moments(columns))[-1]
+    return sift(columns)[0]
+
+
+def sift(columns: Matrix) -> tuple[BoolArray, BoolArray]:
+    """The `independent` columns, and those of the others that may only have run out of digits."""
+    if isinstance(columns, Factored):
+        sifted = _sift_factored(columns)
+        return sifted.kept, sifted.unsure
+    found = Cholesky(columns, *moments(columns))
+    return found.kept, found.unsure
+
+
+@dataclass(frozen=True)
+class _Sifted:
+    """What was found of some `columns`, which are the given ones times `within` if there is one."""
+
+    columns: Factored
+    kept: BoolArray
+    unsure: BoolArray
+    cholesky: Cholesky | None = None
+    within: sparse.csr_array | None = None
+
+
+def _sift_factored(columns: Factored, *, raw: bool = True) -> _Sifted:
     rows, (means, sums, products) = len(columns), _products_about_means(columns)
     # With an intercept in place of centring, the levels' block is still diagonal.
     if sparse_solver(np.block([[rows, sums], [sums[:, None], products]])):
-        return np.sqrt(np.diag(products) / rows) > _REDUNDANT * np.abs(means)
+        kept = np.sqrt(np.diag(products) / rows) > REDUNDANT * np.abs(means)
+        return _Sifted(columns, kept, np.zeros_like(kept))
+    if raw and _slopes_far_from_zero(columns):
+        whitened, within, unsure = _whiten_within_levels(columns)
+        sifted = _sift_factored(whitened, raw=False)
+        return replace(sifted, unsure=sifted.unsure | unsure, within=within)
     covariance = (products - np.outer(sums, sums / rows)) / rows
     # Rounding builds up along a factor's levels.
-    return _factorise(means, covariance, _REDUNDANT * max(len(means) / 10, 1))[-1]
+    found = Cholesky(columns, means, covariance, REDUNDANT * max(len(means) / 10, 1))
+    return _Sifted(columns, found.kept, found.unsure, found)
+
+
+def _slopes_far_from_zero(columns: Factored) -> bool:
+    """Whether many levels have their own slope on something like a year."""
+    levels, entries = columns.dummies.indices, columns.dummies.data
+    if (entries == 1).all():
+        return False
+    rows, sums, squares = (np.bincount(levels, entries**power) for power in range(3))
+    # In a column that is far from its origin, the mean is nearly all of the mean square.
+    far = (sums**2 > 0.999 * rows * squares) & (sums != rows)
+    return bool(rows[far].sum() > len(columns) / 10)
+
+
+def _whiten_within_levels(columns: Factored) -> tuple[Factored, sparse.csr_array, BoolArray]:
+    """Whiten each level's own slopes among its rows, which fills in no zero.
+
+    A level's trend is then no longer nearly its dummy. Also returned are the transform that does
+    it, with a place for the intercept, and the columns that ran out of digits.
+    """
+    unsure = np.zeros(columns.shape[1], bool)
+    dummies, places = columns.dummies.tocsc(), np.flatnonzero(columns.coded)
+    own = [slice(*ends) for ends in pairwise(dummies.indptr)]
+    on_same_rows: dict[bytes, list[int]] = {}
+    for j, run in enumerate(own):
+        on_same_rows.setdefault(dummies.indices[run].tobytes(), []).append(j)
+    transform = sparse.eye_array(len(unsure) + 1, format="lil")
+    for first, *others in filter(lambda group: len(group) > 1, on_same_rows.values()):
+        if set(dummies.data[own[first]]) != {1}:
+            continue
+        slopes = np.array([dummies.data[own[j]] for j in others]).T
+        basis = whiten(slopes)
+        if not basis.kept.all():
+            unsure[places[others]] = sift(slopes)[1]
+        whitened = np.zeros_like(slopes)
+        whitened[:, basis.kept] = basis.values[:, 1:]
+        for j, column in zip(others, whitened.T, strict=True):
+            dummies.data[own[j]] = column
+        used = 1 + places[[first, *compress(others, basis.kept)]]
+        transform[np.ix_(used, used)] = basis.transform
+    return replace(columns, dummies=dummies.tocsr()), transform.tocsr(), unsure
 
 
 def _products_about_means(columns: Factored) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -120,27 +193,6 @@ def extremes(columns: Matrix) -> tuple[FloatArray, FloatArray]:
     ends[:, ~columns.coded] = extremes(columns.dense)
     ends[:, columns.coded] = dummies.min(axis=0).toarray(), dummies.max(axis=0).toarray()
     return ends[0], ends[1]
-
-
-def _factorise(
-    means: FloatArray, covariance: FloatArray, least: float = _REDUNDANT
-) -> tuple[FloatArray, FloatArray, BoolArray]:
-    """A Cholesky factorisation of the correlation matrix that skips redundant columns."""
-    spread = np.sqrt(np.maximum(np.diag(covariance), 0.0))
-    kept = spread > 1e-11 * np.abs(means)
-    scale = np.where(kept, spread, 1.0)
-    correlation = covariance / np.outer(scale, scale)
-    factor = np.zeros_like(correlation)
-    for start in range(0, len(kept), _PANEL):
-        panel = slice(start, start + _PANEL)
-        if start:
-            correlation[start:, panel] -= factor[start:, :start] @ factor[panel, :start].T
-        for j in start + np.flatnonzero(kept[panel]):
-            rest = correlation[j:, j] - factor[j:, start:j] @ factor[j, start:j]
-            kept[j] = rest[0] > least
-            if kept[j]:
-                factor[j:, j] = rest / np.sqrt(rest[0])
-    return spread, factor[np.ix_(kept, kept)], kept
 
 
 def side_by_side(*blocks: Matrix) -> Matrix:

@@ -11,7 +11,7 @@ from labkit.errors import EstimationError, InputError, listing
 from labkit.findings import Report
 from labkit.numerics.arrays import BoolArray, FloatArray
 from labkit.numerics.factored import Factored
-from labkit.numerics.linear import independent, side_by_side
+from labkit.numerics.linear import independent, side_by_side, sift
 from labkit.sample import columns
 from labkit.sample.design import Design
 from labkit.sample.formulas import Block
@@ -50,14 +50,26 @@ def build_designs(
             earlier = Design.column("", treated) + designs["covariates"]
             design = _excluded(design, earlier if rows.all() else earlier.take(rows), report)
         elif design:
-            kept = independent(design.values)
-            note_redundant(design, kept, block.role, report)
+            kept, unsure = sift(design.values)
+            note_redundant(design, kept | unsure, block.role, report)
+            _warn_of_lost_digits(design, unsure, block.role, report)
             design = design.keep(kept)
         designs["variables"].append(Variables(block, _shared(clean, design), rows))
         if not rows.all():
             design = design.on_all_rows(rows)
         designs[block.role] = design
     return designs
+
+
+def _warn_of_lost_digits(design: Design, unsure: BoolArray, role: str, report: Report) -> None:
+    if unsure.any():
+        report.warn(
+            "nearly_redundant",
+            f"Dropped from {role}, as too close to a combination of other columns to be told from "
+            f"one: {listing(np.array(design.names)[unsure])}. The model may not be the one that "
+            "you wrote.",
+            "Centre the variable before taking its powers or products, as in I((year - 2005)**2).",
+        )
 
 
 def _shared(clean: Mapping[Column, pd.Series], design: Design) -> dict[Column, pd.Series]:
