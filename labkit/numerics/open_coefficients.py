@@ -8,10 +8,20 @@ import numpy as np
 
 from labkit.numerics.arrays import BoolArray, FloatArray
 from labkit.numerics.factored import Matrix
-from labkit.numerics.linear import Basis, cross, gram, solve, take_rows
+from labkit.numerics.linear import Basis, cross, gram, solve, take_rows, whiten
 
 # A smaller share of a variance than this is rounding.
 _NOTHING = 1e-8
+
+
+def settled(
+    coefficients: FloatArray, columns: Matrix, rows: BoolArray, mass: FloatArray
+) -> FloatArray:
+    """Coefficients that predict as these do in `rows`, and elsewhere as `to_all_columns` says."""
+    basis = whiten(own := take_rows(columns, rows))
+    predictions = coefficients[0] + own @ coefficients[1:]
+    on_basis = solve(gram(basis.values, np.ones(len(own))), predictions @ basis.values)
+    return to_all_columns(basis, columns, rows, mass) @ on_basis
 
 
 def to_all_columns(basis: Basis, columns: Matrix, rows: BoolArray, mass: FloatArray) -> FloatArray:

@@ -10,6 +10,8 @@ from labkit.numerics.arrays import BoolArray, FloatArray
 from labkit.numerics.binary import BinaryFit
 from labkit.numerics.distribution import total
 from labkit.numerics.factored import Matrix
+from labkit.numerics.linear import Basis
+from labkit.numerics.open_coefficients import to_all_columns
 from labkit.numerics.quantile_problem import QuantileProblem
 from labkit.numerics.quantile_regression import solve, solve_from
 from labkit.sample.design import Design
@@ -33,11 +35,12 @@ class Model:
     """One population's rows, selected or not, and the ranks to fit.
 
     The `design` is raw and begins with an intercept. It is a whole sample's, so that two groups can
-    share it, and this population is its `members`.
+    share it, and this population is its `members`. `population` holds that sample's weights.
     """
 
     design: Design
     members: BoolArray
+    population: FloatArray
     outcome: FloatArray
     selected: BoolArray
     weights: FloatArray
@@ -50,6 +53,7 @@ class Model:
         return cls(
             design=Design.column("Intercept", np.ones(len(sample))) + regressors,
             members=members,
+            population=sample.weights,
             outcome=sample.outcome[members],
             selected=sample.selected[members],
             weights=sample.weights[members],
@@ -58,16 +62,27 @@ class Model:
 
     def regressors(self, rows: BoolArray | bool = True) -> Matrix:
         """The design of all the members, or of some."""
+        return self.design.take(self._in_whole(rows)).values
+
+    def _in_whole(self, rows: BoolArray | bool) -> BoolArray:
         chosen = self.members.copy()
         chosen[self.members] = rows
-        return self.design.take(chosen).values
+        return chosen
 
     def _problem(self, index: FloatArray | None) -> tuple[QuantileProblem, FloatArray]:
         seen = self.selected & (self.weights > 0)
         total(self.weights[seen])  # Fails a resample that has no one selected.
         knots, mixture = (np.zeros(1), None) if index is None else interpolation(index[seen])
         rows = (self.regressors(seen), self.outcome[seen], self.weights[seen])
-        return QuantileProblem.of(*rows, mixture), knots
+        problem = QuantileProblem.of(*rows, mixture)
+        used = np.count_nonzero(problem.to_raw, axis=1) > 0
+        if not used.all():
+            # A category that these rows lack gets the average prediction, and not the base's.
+            basis = Basis(problem.design, problem.to_raw[used], used[1:])
+            columns = self.design.light().values[:, 1:]
+            to_raw = to_all_columns(basis, columns, self._in_whole(seen), self.population)
+            problem = replace(problem, to_raw=to_raw)
+        return problem, knots
 
     def moment(self, probit: BinaryFit, correction: Correction) -> Moment:
         return Moment(*self._problem(probit.index), correction.copula, correction.ranks)

@@ -60,7 +60,8 @@ class WithEffects:
 
     def _gains(self) -> list[FloatArray]:
         """Each row's expected gain: given X alone for ATE, and given its choice for the others."""
-        difference = self._contrasts[0] @ self.fit.parameters
+        beta_0, beta_1 = self.model.outcome_coefficients(self.fit.parameters, self.weights)
+        difference = beta_1 - beta_0
         g = difference[0] + self.model.regressors.values @ difference[1:]
         given_choice = g + self._kappa * self._h
         return [g, given_choice, given_choice]

@@ -19,6 +19,7 @@ from labkit.methods.heckman.standard_errors import RawUnits
 from labkit.methods.heckman.two_step import TwoStep
 from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
 from labkit.numerics.linear import invert, whiten
+from labkit.numerics.open_coefficients import settled
 from labkit.sample.design import Design
 from labkit.sample.sample import Sample
 from labkit.scores.fit import Score, treatment_score
@@ -139,6 +140,21 @@ class Regimes:
     def sigmas_and_rhos(self) -> IntArray:
         return (self.mills[:, None] + np.array([1, 2])).ravel()
 
+    def outcome_coefficients(self, parameters: FloatArray, weights: FloatArray) -> list[FloatArray]:
+        """Each regime's, in raw units. A category that a resample lacks gets the average."""
+        found, raw = [], self.transform @ parameters
+        for places, regime in zip(self.betas, self.regimes, strict=True):
+            beta, rows = raw[places], regime.rows & (weights > 0)
+            groupings = [] if weights.all() else self._groupings
+            if not all(_all_present(codes, regime.rows, rows) for codes in groupings):
+                beta = settled(beta, self.regressors.values, rows, self.score.fit.weights)
+            found.append(beta)
+        return found
+
+    @cached_property
+    def _groupings(self) -> list[IntArray]:
+        return [categories.codes for categories in self.regressors.groupings().values()]
+
     def units(self, further: int = 0) -> RawUnits:
         """For the parameters, and so many `further` estimates that are in raw units already."""
 
@@ -150,6 +166,12 @@ class Regimes:
             return known
 
         return RawUnits(block_diag(self.transform, np.eye(further)), informed)
+
+
+def _all_present(codes: IntArray, rows: BoolArray, drawn: BoolArray) -> bool:
+    """Whether the `drawn` rows have as many categories as the `rows` that they were drawn from."""
+    before, after = (np.count_nonzero(np.bincount(codes.compress(own))) for own in (rows, drawn))
+    return before == after
 
 
 def _require_enough_rows(regime: Regime, size: int, regressors: Design) -> None:
