@@ -7,8 +7,9 @@ depend on which category comes first in the alphabet.
 import numpy as np
 
 from labkit.numerics.arrays import BoolArray, FloatArray
+from labkit.numerics.basis import Basis, whiten
 from labkit.numerics.factored import Matrix
-from labkit.numerics.linear import Basis, cross, gram, solve, take_rows, whiten
+from labkit.numerics.linear import cross, gram, solve, take_rows
 
 # A smaller share of a variance than this is rounding.
 _NOTHING = 1e-8

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from labkit.numerics.arrays import FloatArray
+from labkit.numerics.basis import whiten
 from labkit.numerics.distribution import total
 from labkit.numerics.factored import Factored, Matrix
 from labkit.numerics.linear import (
@@ -18,7 +19,6 @@ from labkit.numerics.linear import (
     row_totals,
     solve,
     take_rows,
-    whiten,
 )
 
 Mixture: TypeAlias = FloatArray | sparse.csr_array

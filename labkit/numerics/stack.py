@@ -51,7 +51,7 @@ class Stack:
         return np.sqrt(self.sums(influence**2) * self.sizes / (self.sizes - 1))
 
     def whiten(self, *columns: np.ndarray) -> tuple[FloatArray, FloatArray]:
-        """As `linear.whiten`: the basis, and what takes its slopes to the columns' own units."""
+        """As `basis.whiten`: the basis, and what takes its slopes to the columns' own units."""
         centred = np.array(columns, dtype=float)
         centred -= self.spread(self.means(centred))
         covariance = self.cross(centred, centred) / self.sizes[:, None, None]

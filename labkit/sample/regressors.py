@@ -10,8 +10,9 @@ import pandas as pd
 from labkit.errors import EstimationError, InputError, listing
 from labkit.findings import Report
 from labkit.numerics.arrays import BoolArray, FloatArray
+from labkit.numerics.basis import independent, sift
 from labkit.numerics.factored import Factored
-from labkit.numerics.linear import independent, side_by_side, sift
+from labkit.numerics.linear import side_by_side
 from labkit.sample import columns
 from labkit.sample.design import Design
 from labkit.sample.formulas import Block

@@ -10,7 +10,7 @@ import pandas as pd
 from labkit.errors import InputError, count, listing, plain_value
 from labkit.findings import Report
 from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
-from labkit.numerics.linear import Basis, whiten
+from labkit.numerics.basis import Basis, whiten
 from labkit.sample import arguments
 from labkit.sample.design import Design
 from labkit.sample.formulas import Block

@@ -11,10 +11,11 @@ from scipy.special import chdtrc, xlogy
 from labkit.inference.influence import sandwich, wald_test
 from labkit.inference.intervals import p_values
 from labkit.numerics.arrays import BoolArray, FloatArray
+from labkit.numerics.basis import whiten
 from labkit.numerics.binary import fit_binary
 from labkit.numerics.distribution import total
 from labkit.numerics.factored import Factored, Loaded, Matrix
-from labkit.numerics.linear import side_by_side, whiten
+from labkit.numerics.linear import side_by_side
 from labkit.sample.design import Design
 from labkit.sample.sample import Sample
 

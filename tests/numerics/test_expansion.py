@@ -6,8 +6,8 @@ import pytest
 
 import labkit as lk
 from labkit.numerics import binary, expansion
+from labkit.numerics.basis import whiten
 from labkit.numerics.binary import fit_binary
-from labkit.numerics.linear import whiten
 
 ROWS = 20_000
 

@@ -3,8 +3,8 @@ import pytest
 import statsmodels.api as sm
 from scipy.stats import norm
 
+from labkit.numerics.basis import whiten
 from labkit.numerics.binary import fit_binary
-from labkit.numerics.linear import whiten
 from labkit.numerics.normal import log_normal_cdf, mills, normal_cdf
 
 PAIRS = [

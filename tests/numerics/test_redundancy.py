@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 import labkit as lk
+from labkit.numerics.basis import sift, whiten
 from labkit.numerics.factored import Factored
-from labkit.numerics.linear import side_by_side, sift, whiten
+from labkit.numerics.linear import side_by_side
 
 pytestmark = pytest.mark.filterwarnings("ignore::labkit.AssumptionWarning")
 

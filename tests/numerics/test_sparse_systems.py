@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from labkit.numerics.basis import independent
 from labkit.numerics.factored import Factored, Loaded
-from labkit.numerics.linear import gram, independent, invert, side_by_side, solve
+from labkit.numerics.linear import gram, invert, side_by_side, solve
 from labkit.numerics.sparse_systems import sparse_solver
 
 RNG = np.random.default_rng(0)

@@ -17,10 +17,11 @@ from labkit.methods.double_ml.models import Logit, Regression
 from labkit.methods.double_ml.reach import Reach
 from labkit.methods.double_ml.unseen import Unseen, log_odds_or
 from labkit.numerics.arrays import BoolArray, FloatArray
+from labkit.numerics.basis import whiten
 from labkit.numerics.binary import BinaryFit, fit_binary
 from labkit.numerics.distribution import mean
 from labkit.numerics.factored import Factored, Matrix
-from labkit.numerics.linear import gram, invert, side_by_side, whiten
+from labkit.numerics.linear import gram, invert, side_by_side
 from labkit.sample.sample import Sample
 
 

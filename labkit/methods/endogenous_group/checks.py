@@ -10,7 +10,7 @@ from labkit.inference.influence import wald_test
 from labkit.inference.uncertainty import Uncertainty
 from labkit.methods.endogenous_group.correction import Correction
 from labkit.numerics.arrays import FloatArray
-from labkit.numerics.linear import independent
+from labkit.numerics.basis import independent
 from labkit.sample.sample import Sample
 from labkit.sample.shape import OutcomeShape
 from labkit.scores.instruments import instrument_strength

@@ -15,17 +15,10 @@ from labkit.methods.reweighting.group_score import group_score
 from labkit.methods.reweighting.odds import Odds, Weighting, WeightOptions, fit_weighting
 from labkit.methods.reweighting.statistics import Statistics
 from labkit.numerics.arrays import BoolArray, FloatArray
+from labkit.numerics.basis import Basis, independent, whiten
 from labkit.numerics.binary import BinaryFit
 from labkit.numerics.factored import Matrix
-from labkit.numerics.linear import (
-    Basis,
-    LeastSquares,
-    independent,
-    least_squares,
-    side_by_side,
-    take_rows,
-    whiten,
-)
+from labkit.numerics.linear import LeastSquares, least_squares, side_by_side, take_rows
 from labkit.sample.sample import Sample
 from labkit.scores.fit import Score, treatment_score
 

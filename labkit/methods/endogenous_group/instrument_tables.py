@@ -7,16 +7,9 @@ import pandas as pd
 
 from labkit.inference.influence import sandwich
 from labkit.methods.reweighting.tables import CellEstimates
+from labkit.numerics.basis import whiten
 from labkit.numerics.factored import Factored, Loaded
-from labkit.numerics.linear import (
-    extremes,
-    gram,
-    invert,
-    least_squares,
-    side_by_side,
-    take_rows,
-    whiten,
-)
+from labkit.numerics.linear import extremes, gram, invert, least_squares, side_by_side, take_rows
 from labkit.sample.sample import Sample
 from labkit.scores.fit import Score
 

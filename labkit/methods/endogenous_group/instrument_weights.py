@@ -8,9 +8,10 @@ import pandas as pd
 from labkit.errors import InputError, count, listing
 from labkit.methods.endogenous_group.multinomial import MultinomialFit, fit_multinomial
 from labkit.numerics.arrays import FloatArray, IntArray
+from labkit.numerics.basis import whiten
 from labkit.numerics.distribution import total
 from labkit.numerics.factored import Matrix
-from labkit.numerics.linear import extremes, whiten
+from labkit.numerics.linear import extremes
 from labkit.sample.design import Design
 from labkit.sample.sample import Sample
 from labkit.scores.balance import variances

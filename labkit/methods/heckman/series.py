@@ -11,6 +11,7 @@ from pandas.util import hash_array
 from labkit.errors import EstimationError
 from labkit.methods.heckman.influence import Influence, Part
 from labkit.numerics.arrays import BoolArray, FloatArray
+from labkit.numerics.basis import independent, whiten
 from labkit.numerics.binary import BinaryFit
 from labkit.numerics.factored import Matrix
 from labkit.numerics.linear import (
@@ -18,12 +19,10 @@ from labkit.numerics.linear import (
     LeastSquares,
     cross_among,
     gram,
-    independent,
     least_squares,
     on_all_rows,
     quadratic_forms,
     side_by_side,
-    whiten,
 )
 from labkit.numerics.normal import normal_cdf, normal_density
 

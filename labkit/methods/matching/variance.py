@@ -8,7 +8,8 @@ from labkit.inference.influence import sandwich
 from labkit.methods.matching.matches import TIE, Matches, sorted_arms
 from labkit.methods.matching.neighbours import nearest
 from labkit.numerics.arrays import BoolArray, FloatArray
-from labkit.numerics.linear import least_squares, whiten
+from labkit.numerics.basis import whiten
+from labkit.numerics.linear import least_squares
 from labkit.sample.sample import Sample
 
 # Of the polynomial in the score that stands for each arm's mean outcome.

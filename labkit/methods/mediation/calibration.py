@@ -15,9 +15,9 @@ from labkit.methods.mediation.assumptions import claim
 from labkit.methods.mediation.epsilon import ARMS, epsilon_table
 from labkit.methods.mediation.scores import SCORES, MediationScores, ScoreOptions, mediation_scores
 from labkit.numerics.arrays import FloatArray
+from labkit.numerics.basis import whiten
 from labkit.numerics.binary import BinaryFit, Link, fit_binary
 from labkit.numerics.factored import Factored, Matrix
-from labkit.numerics.linear import whiten
 from labkit.results.result import Result
 from labkit.results.tidy import Estimates
 from labkit.sample.roles import Clusters, Column, Contrast, Roles, Sampling, Terms

@@ -7,9 +7,9 @@ import numpy as np
 
 from labkit.errors import EstimationError, InputError, listing
 from labkit.numerics.arrays import FloatArray, IntArray
+from labkit.numerics.basis import independent
 from labkit.numerics.binary import Link
 from labkit.numerics.distribution import total
-from labkit.numerics.linear import independent
 from labkit.sample.design import Design
 from labkit.sample.sample import Sample, require
 from labkit.scores.fit import Score, selection_score, treatment_score

@@ -14,8 +14,9 @@ from labkit.methods.heckman.identification import mills_r_squared
 from labkit.methods.heckman.influence import Influence
 from labkit.methods.heckman.two_step import TwoStep
 from labkit.numerics.arrays import BoolArray, FloatArray
+from labkit.numerics.basis import whiten
 from labkit.numerics.distribution import mean
-from labkit.numerics.linear import Beside, take_rows, whiten
+from labkit.numerics.linear import Beside, take_rows
 from labkit.numerics.normal import mills
 from labkit.sample.aside import in_group
 from labkit.sample.sample import Sample

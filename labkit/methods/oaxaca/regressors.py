@@ -9,9 +9,10 @@ from scipy.linalg import solve_triangular
 
 from labkit.errors import listing
 from labkit.numerics.arrays import BoolArray, FloatArray
+from labkit.numerics.basis import Basis, independent
 from labkit.numerics.distribution import two_valued
 from labkit.numerics.factored import Factored
-from labkit.numerics.linear import Basis, gram, independent, invert
+from labkit.numerics.linear import gram, invert
 from labkit.numerics.sparse_systems import compact
 from labkit.sample.design import Design
 from labkit.sample.sample import Sample

@@ -11,15 +11,9 @@ import pandas as pd
 from labkit.methods.heckman.influence import Influence, Part
 from labkit.methods.oaxaca.regressors import GroupRegressors, blind
 from labkit.numerics.arrays import BoolArray, FloatArray
+from labkit.numerics.basis import whiten
 from labkit.numerics.factored import Matrix
-from labkit.numerics.linear import (
-    cross_among,
-    gram,
-    least_squares,
-    side_by_side,
-    take_rows,
-    whiten,
-)
+from labkit.numerics.linear import cross_among, gram, least_squares, side_by_side, take_rows
 from labkit.numerics.sparse_systems import compact
 from labkit.sample.sample import Sample
 

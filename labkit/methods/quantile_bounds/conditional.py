@@ -12,9 +12,10 @@ from scipy.special import expit, ndtr
 
 from labkit.methods.quantile_bounds.grid import SLACK, Grid
 from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
+from labkit.numerics.basis import Basis
 from labkit.numerics.binary import Link, fit_binary
 from labkit.numerics.factored import Matrix
-from labkit.numerics.linear import Basis, take_rows
+from labkit.numerics.linear import take_rows
 from labkit.numerics.quantile_regression import quantile_process
 
 Restriction = Literal["median", "dominance"] | None

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
+from labkit.numerics.basis import independent, whiten
 from labkit.numerics.factored import Factored, Matrix
-from labkit.numerics.linear import cross, extremes, gram, independent, solve, whiten
+from labkit.numerics.linear import cross, extremes, gram, solve
 from labkit.numerics.patterns import row_keys
 
 

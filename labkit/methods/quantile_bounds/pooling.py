@@ -18,8 +18,9 @@ from labkit.methods.quantile_bounds.conditional import (
 from labkit.methods.quantile_bounds.grid import Grid
 from labkit.methods.quantile_bounds.patterns import distinct_rows, in_range, in_span
 from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
+from labkit.numerics.basis import whiten
 from labkit.numerics.distribution import total
-from labkit.numerics.linear import side_by_side, take_rows, whiten
+from labkit.numerics.linear import side_by_side, take_rows
 from labkit.sample.sample import Sample
 
 DISTRIBUTIONS = ("outcome_1", "outcome_0", "counterfactual")

@@ -28,8 +28,8 @@ from labkit.methods.quantile_regression.process import Correction
 from labkit.methods.quantile_regression.result import QuantileDecompositionResult
 from labkit.methods.quantile_regression.theta import COLUMNS, theta_row
 from labkit.numerics.arrays import FloatArray
+from labkit.numerics.basis import independent
 from labkit.numerics.distribution import Ranked
-from labkit.numerics.linear import independent
 from labkit.plots import style
 from labkit.plots.canvas import Plot
 from labkit.results.result import Claim

@@ -20,7 +20,8 @@ from labkit.methods.quantile_regression.influence import Linearised
 from labkit.methods.quantile_regression.pool import Pool
 from labkit.methods.quantile_regression.process import Correction, Model, Process
 from labkit.numerics.arrays import BoolArray, FloatArray
-from labkit.numerics.linear import independent, places_among
+from labkit.numerics.basis import independent
+from labkit.numerics.linear import places_among
 from labkit.sample.aside import in_group
 from labkit.sample.design import Design
 from labkit.sample.sample import Sample

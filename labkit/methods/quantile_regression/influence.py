@@ -218,7 +218,7 @@ class Linearised:
         kernel = normal_density(distance / width) / width
         # The fit put a row on its plane for each coefficient. To count those would overstate the
         # density, most of all in a tail. Any more are ties, which count towards its mean alone.
-        kernel[on] *= 1 - len(plane) / max(np.count_nonzero(on), len(plane))
+        kernel[on] *= 1 - len(plane) / max(int(on.sum()), len(plane))
         own = np.where(on, 0.0, kernel) * nearest / (nearest + _ROWS_EACH * len(plane))
         shared = problem.weights @ (kernel - own) / (problem.weights @ modelled)
         return (own + shared * modelled) / spread

@@ -7,10 +7,10 @@ import numpy as np
 from labkit.methods.quantile_regression.copulas import Copula, interpolation
 from labkit.methods.quantile_regression.moment import Moment
 from labkit.numerics.arrays import BoolArray, FloatArray
+from labkit.numerics.basis import Basis
 from labkit.numerics.binary import BinaryFit
 from labkit.numerics.distribution import total
 from labkit.numerics.factored import Matrix
-from labkit.numerics.linear import Basis
 from labkit.numerics.open_coefficients import to_all_columns
 from labkit.numerics.quantile_problem import QuantileProblem
 from labkit.numerics.quantile_regression import solve, solve_from

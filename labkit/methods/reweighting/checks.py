@@ -11,8 +11,8 @@ from labkit.methods.reweighting.counterfactual import Distributions
 from labkit.methods.reweighting.decomposition import Decomposition
 from labkit.methods.reweighting.odds import Odds, Weighting
 from labkit.numerics.arrays import FloatArray
+from labkit.numerics.basis import independent
 from labkit.numerics.distribution import mean, mean_influence
-from labkit.numerics.linear import independent
 from labkit.plots.canvas import Plot
 from labkit.sample.sample import Sample
 from labkit.scores.balance import balance_tests

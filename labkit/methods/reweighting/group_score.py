@@ -7,8 +7,8 @@ import numpy as np
 from labkit.errors import EstimationError, count
 from labkit.findings import Report
 from labkit.numerics.arrays import BoolArray
+from labkit.numerics.basis import whiten
 from labkit.numerics.binary import Link, fit_binary
-from labkit.numerics.linear import whiten
 from labkit.sample.design import Design
 from labkit.sample.sample import Sample
 from labkit.scores.fit import Score, treatment_score

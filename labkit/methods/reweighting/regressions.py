@@ -9,8 +9,9 @@ import pandas as pd
 from labkit.inference.influence import sandwich
 from labkit.methods.reweighting.odds import Odds
 from labkit.methods.reweighting.tables import CellEstimates
+from labkit.numerics.basis import independent, whiten
 from labkit.numerics.factored import Factored, Loaded
-from labkit.numerics.linear import independent, least_squares, take_rows, whiten
+from labkit.numerics.linear import least_squares, take_rows
 from labkit.results.result import Result
 from labkit.sample.sample import Sample
 

@@ -15,7 +15,7 @@ from labkit.methods.reweighting.odds import Odds, Weighting
 from labkit.methods.rif.options import RifOptions
 from labkit.methods.rif.people import Population, RifFit
 from labkit.numerics.arrays import BoolArray, FloatArray
-from labkit.numerics.linear import whiten
+from labkit.numerics.basis import whiten
 from labkit.sample.sample import Sample
 
 

@@ -18,7 +18,8 @@ from labkit.methods.heckman.influence import Influence
 from labkit.methods.heckman.standard_errors import RawUnits
 from labkit.methods.heckman.two_step import TwoStep
 from labkit.numerics.arrays import BoolArray, FloatArray, IntArray
-from labkit.numerics.linear import invert, whiten
+from labkit.numerics.basis import whiten
+from labkit.numerics.linear import invert
 from labkit.numerics.open_coefficients import settled
 from labkit.sample.design import Design
 from labkit.sample.sample import Sample

@@ -7,10 +7,11 @@ import numpy as np
 from labkit.inference.smooth import Smooth
 from labkit.methods.trimming.cells import Cell, Tally
 from labkit.numerics.arrays import BoolArray, FloatArray
+from labkit.numerics.basis import whiten
 from labkit.numerics.binary import Link, fit_binary
 from labkit.numerics.distribution import mean, total
 from labkit.numerics.factored import Matrix
-from labkit.numerics.linear import least_squares, take_rows, whiten
+from labkit.numerics.linear import least_squares, take_rows
 from labkit.numerics.quantile_regression import quantile_process
 
 # The number of quantile regressions from which the treated's trimmed means are found.

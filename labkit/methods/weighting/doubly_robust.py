@@ -15,13 +15,9 @@ from labkit.errors import EstimationError
 from labkit.methods.weighting.inverse_weights import Weighting
 from labkit.methods.weighting.weighted_arms import with_effect
 from labkit.numerics.arrays import BoolArray, FloatArray
+from labkit.numerics.basis import independent, whiten
 from labkit.numerics.distribution import mean, mean_influence, total
-from labkit.numerics.linear import (
-    independent,
-    least_squares,
-    on_all_rows,
-    whiten,
-)
+from labkit.numerics.linear import least_squares, on_all_rows
 from labkit.numerics.open_coefficients import to_all_columns
 from labkit.sample.design import Design
 from labkit.sample.sample import Sample, note_redundant
