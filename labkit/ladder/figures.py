@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 _PEOPLE = {"everyone": style.PURPLE, "the selected": style.ESTIMATE}
 _QUIET = "#555555"
 _TAG = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+# The first bounds fill the width, so their step's name needs room above them.
+_TOP = -0.9
 
 
 def draw(
@@ -50,7 +52,7 @@ def draw(
     # A ladder of decompositions draws one part of the gap, which `outcome` already names.
     named = "step" in table and "structure" in set(table["term"])
     measured = outcome if named else style.axis_label(table["term"], outcome)
-    ax.set(ylim=(len(rows) - 0.5, -0.5), xlabel=style.plain(measured))
+    ax.set(ylim=(len(rows) - 0.5, _TOP if "step" in table else -0.5), xlabel=style.plain(measured))
     ax.grid(visible=False, axis="y")
     intervals = f", with {100 * level:g}% intervals" if table["ci_lower"].notna().any() else ""
     ax.set_title(f"Estimates and bounds{intervals}")
@@ -70,11 +72,12 @@ def describe(table: pd.DataFrame, labels: Sequence[str], outcome: str) -> str:
 def _mark_steps(ax: "Axes", steps: list[str]) -> None:
     starts = [at for at, step in enumerate(steps) if at == 0 or step != steps[at - 1]]
     for number, (start, end) in enumerate(zip(starts, [*starts[1:], len(steps)], strict=True)):
+        top = start - 0.5 if number else _TOP
         if number % 2 == 0:
-            ax.axhspan(start - 0.5, end - 0.5, color="#f4f4f4", linewidth=0, zorder=0)
+            ax.axhspan(top, end - 0.5, color="#f4f4f4", linewidth=0, zorder=0)
         ax.annotate(
             steps[start],
-            (0.005, start - 0.48),
+            (0.005, top + 0.02),
             xycoords=("axes fraction", "data"),
             va="top",
             fontsize="x-small",
