@@ -49,6 +49,8 @@ CALLS = {
     "dfl_heckman": {**GROUPED, "instruments": ["w"], **BOOTSTRAP},
     "mediation": MEDIATED,
     "mediation_bounds": {**MEDIATED, "epsilon": 0.05, **SUBSAMPLE},
+    "mediation_breakdown": MEDIATED,
+    "mediation_table": {**MEDIATED, "inference": "none"},
     "calibrate_epsilon": MEDIATED,
 }
 
