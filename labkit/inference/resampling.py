@@ -9,13 +9,15 @@ import numpy as np
 from labkit.errors import EstimationError, InputError
 from labkit.findings import Report
 from labkit.inference.options import ReplicateWeights, Resampling, Subsample
-from labkit.inference.parallel import auto_seed, run_batches
+from labkit.inference.parallel import auto_seed, progress_to, run_batches
 from labkit.inference.reweighing import Published, Reweighing, Units, WithinStrata, refuse_two_way
 from labkit.inference.units import count_units
 from labkit.numerics.arrays import FloatArray
 from labkit.sample.sample import Sample
 
 Statistic = Callable[[FloatArray], FloatArray]
+# With so many rows, a batch's arrays take as long to send as a dozen draws take to compute.
+_COSTLY_TO_SEND = 20_000
 
 
 @dataclass(frozen=True)
@@ -108,8 +110,18 @@ def _replicate(statistic: Statistic, sample: Sample, options: ReplicateWeights) 
 
 
 def _run(drawer: _Drawer, draws: int, n_jobs: int, name: str) -> list[FloatArray | str]:
-    # Each batch sends the arrays to a worker, so workers get fewer and larger batches.
-    step = -(-draws // (50 if n_jobs == 1 else max(16, 2 * n_jobs)))
+    parts = 50
+    if n_jobs != 1:
+        from joblib import effective_n_jobs
+
+        # More batches show finer progress, but each sends the arrays to a worker again.
+        large = len(drawer.weights) >= _COSTLY_TO_SEND
+        parts = max(2 * effective_n_jobs(n_jobs), 1 if large else 16)
+        if large:
+            # What a first draw prepares is then made once, and the workers share its memory.
+            with progress_to(lambda done, total: None):
+                list(run_batches(drawer, [range(1)], 1, name))
+    step = -(-draws // parts)
     batches = [range(draws)[at : at + step] for at in range(0, draws, step)]
     return [draw for batch in run_batches(drawer, batches, n_jobs, name) for draw in batch]
 

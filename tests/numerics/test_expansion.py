@@ -72,3 +72,11 @@ def test_the_series_leaves_bootstrap_errors_as_they_are(name, cluster, monkeypat
     monkeypatch.setattr(binary, "_PEOPLE_PER_COEFFICIENT", np.inf)
     plain = getattr(lk, name)(data, **roles)
     pd.testing.assert_series_equal(quick.tidy().std_error, plain.tidy().std_error, rtol=1e-5)
+
+
+@pytest.mark.slow
+def test_cores_do_not_change_the_draws_of_a_long_sample():
+    data = lk.dgp.LinearSelection().sample(ROWS, seed=0)
+    roles = {"outcome": "y", "treatment": "d", "covariates": "x", "instruments": "z"}
+    one, two = (lk.nested_ipw(data, **roles, inference=lk.Bootstrap(8, n_jobs=n)) for n in (1, 2))
+    pd.testing.assert_frame_equal(one.tidy(), two.tidy(), check_exact=True)
