@@ -10,7 +10,7 @@ from labkit.errors import plain_value
 from labkit.numerics.arrays import BoolArray, FloatArray
 from labkit.numerics.distribution import two_valued
 from labkit.numerics.factored import Factored, Matrix
-from labkit.numerics.linear import on_all_rows, rows_side_by_side, side_by_side
+from labkit.numerics.linear import Beside, on_all_rows, rows_side_by_side, side_by_side
 from labkit.sample.categories import Categories
 
 
@@ -47,7 +47,7 @@ class Design:
         if len(filled) == 1:
             return filled[0]
         return cls(
-            tuple(part for design in filled for part in design._parts),
+            tuple(part for design in filled for part in design.parts),
             tuple(name for design in filled for name in design.names),
             tuple(term for design in filled for term in design.terms),
             {term: labels for design in filled for term, labels in design.levels.items()},
@@ -59,8 +59,9 @@ class Design:
         return side_by_side(*self.stored) if isinstance(self.stored, tuple) else self.stored
 
     @property
-    def _parts(self) -> tuple[Matrix, ...]:
-        return self.stored if isinstance(self.stored, tuple) else (self.stored,)
+    def parts(self) -> Beside:
+        """The matrices of `values`. They multiply as it does, and are not copied into one."""
+        return Beside(self.stored if isinstance(self.stored, tuple) else (self.stored,))
 
     def light(self) -> "Design":
         """The same design, without any copy that `values` has made."""
@@ -77,19 +78,9 @@ class Design:
     def __add__(self, other: "Design") -> "Design":
         return Design.join(self, other)
 
-    def times(self, slopes: FloatArray) -> FloatArray:
-        """``values @ slopes``, with no copy of a joined design."""
-        edges = np.cumsum([part.shape[1] for part in self._parts])
-        pairs = zip(self._parts, np.split(slopes, edges[:-1]), strict=True)
-        return np.sum([part @ own for part, own in pairs], axis=0)
-
-    def totals(self, weights: FloatArray) -> FloatArray:
-        """``weights @ values``, likewise."""
-        return np.concatenate([weights @ part for part in self._parts])
-
     def take(self, rows: BoolArray) -> "Design":
         factors = {term: codes.take(rows) for term, codes in self.factors.items()}
-        return replace(self, stored=rows_side_by_side(self._parts, rows), factors=factors)
+        return replace(self, stored=rows_side_by_side(self.parts, rows), factors=factors)
 
     def on_all_rows(self, rows: BoolArray) -> "Design":
         """Undo `take`, with zeros in the other rows."""
@@ -104,8 +95,8 @@ class Design:
         levels = {term: labels for term, labels in self.levels.items() if term in terms}
         factors = {term: codes for term, codes in self.factors.items() if term in terms}
         names = tuple(self.names[j] for j in chosen)
-        edges = np.cumsum([part.shape[1] for part in self._parts])
-        pairs = zip(self._parts, np.split(columns, edges[:-1]), strict=True)
+        edges = np.cumsum([part.shape[1] for part in self.parts])
+        pairs = zip(self.parts, np.split(columns, edges[:-1]), strict=True)
         parts = [part if own.all() else part[:, own] for part, own in pairs]
         return Design(parts[0] if len(parts) == 1 else tuple(parts), names, terms, levels, factors)
 
@@ -128,7 +119,7 @@ class Design:
 
     def columns(self) -> Iterator[FloatArray]:
         """Each column in turn, so that a factor's are never all written out at once."""
-        for part in self._parts:
+        for part in self.parts:
             yield from part.columns() if isinstance(part, Factored) else part.T
 
     def categories(self) -> Iterator[tuple[str, BoolArray]]:

@@ -136,7 +136,7 @@ class DoublyRobust:
         """A line's value in each row, and its slope in that row's p."""
         in_p = np.polynomial.Polynomial([0.0, *line[len(line) - self.degree :]])
         slope = in_p.deriv()(self.weighting.scores.p - self._centre)
-        return line[0] + regressors.times(line[1:]), slope
+        return line[0] + regressors.parts @ line[1:], slope
 
     @property
     def _centre(self) -> float:
@@ -144,7 +144,7 @@ class DoublyRobust:
 
     @staticmethod
     def _target_means(regressors: Design, weights: FloatArray) -> FloatArray:
-        return regressors.totals(weights) / total(weights)
+        return weights @ regressors.parts / total(weights)
 
     def _factor(self, scores: Scores) -> FloatArray:
         return self._on_all_rows(self.weighting.inverse(scores).factor)
