@@ -141,7 +141,7 @@ def table_of_checks(fits: Mapping[str, lk.Result]) -> show.Captioned:
     }
     return show.table(
         pd.DataFrame(rows).T,
-        "The total, and the direct gap with women's mediators. Neither check changes the story.",
+        "The total, and the direct gap with women's mediators. Neither check moves them much.",
     )
 
 

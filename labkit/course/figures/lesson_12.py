@@ -163,7 +163,7 @@ def school_curves(fits: Mapping[str, Any]) -> show.Captioned:
     return show.figure(
         axes,
         "The estimated curves, with 95% bands. The two models are closest on the left, where there "
-        "are data. They part in the grey, where the curve comes from normality alone.",
+        "are data. They drift further apart in the grey, which rests on normality alone.",
     )
 
 
